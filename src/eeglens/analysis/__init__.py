@@ -1,0 +1,1 @@
+"""Group analyses of relevance, and their statistics."""

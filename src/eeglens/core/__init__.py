@@ -1,0 +1,1 @@
+"""What every package needs: errors, files, bands and the terminal."""

@@ -1,0 +1,66 @@
+"""Progress bars and warnings, on standard error."""
+
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+from rich.text import Text
+
+T = TypeVar("T")
+
+# Without markup, a file or label such as "[red]" stays text.
+console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+_bars = Progress(
+    TextColumn("{task.description}", markup=False),
+    BarColumn(),
+    MofNCompleteColumn(),
+    TimeElapsedColumn(),
+    TimeRemainingColumn(),
+    console=console,
+    transient=True,
+    redirect_stdout=False,
+    refresh_per_second=4,
+)
+
+
+def say(text: str) -> None:
+    """Tell the user how the work is going."""
+    console.print(text)
+
+
+def warn(text: str) -> None:
+    """Tell the user of something that may change how a result should be read."""
+    console.print(Text.assemble(("warning: ", "bold yellow"), text))
+
+
+@contextmanager
+def progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Show a bar with the time left; yield a function that advances it. Bars may nest."""
+    if not console.is_terminal:
+        yield lambda steps: None
+        return
+    _bars.start()
+    task = _bars.add_task(description, total=total)
+    try:
+        yield lambda steps: _bars.advance(task, steps)
+    finally:
+        _bars.remove_task(task)
+        if not _bars.tasks:
+            _bars.stop()
+
+
+def track(items: Iterable[T], description: str) -> Iterator[T]:
+    """Iterate over ``items`` under a progress bar."""
+    with progress(description, len(items) if isinstance(items, Sized) else None) as advance:
+        for item in items:
+            yield item
+            advance(1)

@@ -1,0 +1,1 @@
+"""Engineered features and their selectors."""

@@ -1,0 +1,1 @@
+"""Figures and pages: the only place that imports matplotlib."""

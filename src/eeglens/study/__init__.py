@@ -1,0 +1,1 @@
+"""The only place that reads config and wires the steps together."""
