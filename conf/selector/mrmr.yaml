@@ -1,0 +1,2 @@
+_target_: eeglens.features.selector_choices.Mrmr
+name: mrmr
