@@ -1,0 +1,1 @@
+"""The networks of the papers, their fast layers and their training."""
