@@ -1,0 +1,1 @@
+"""One module for each analysis, with `draw(finding) -> dict[str, Figure]`."""
