@@ -1,0 +1,94 @@
+"""Batch-norm statistics measured on windows, in place of Keras's moving averages."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from eeglens.data.windows import Windows
+from eeglens.models.networks.runtime import keras, tf
+from eeglens.models.networks.stock import as_stock
+from eeglens.models.networks.stream import padded_batches
+
+_DROPOUTS = (keras.layers.Dropout, keras.layers.AlphaDropout, keras.layers.GaussianDropout)
+
+
+def batch_norms(model: keras.Model) -> list[keras.layers.BatchNormalization]:
+    """Return the model's batch norms, also those inside other layers, from input to output."""
+
+    def leaves(layer: keras.Layer) -> Iterator[keras.Layer]:
+        if not hasattr(layer, "layers"):
+            yield layer
+        for inner in getattr(layer, "layers", ()):
+            yield from leaves(inner)
+
+    return [layer for layer in leaves(model) if isinstance(layer, keras.layers.BatchNormalization)]
+
+
+def _set_pooled(norm: keras.Layer, means: np.ndarray, variances: np.ndarray) -> None:
+    """Set the statistics of the union of equally large groups, from those of each (rows)."""
+    means = means.astype(np.float64)
+    norm.moving_mean.assign(means.mean(axis=0))
+    norm.moving_variance.assign(variances.mean(axis=0, dtype=np.float64) + means.var(axis=0))
+
+
+class BatchEstimator:
+    """Sets a model's statistics in one pass over shuffled batches, with dropout off."""
+
+    def __init__(self, model: keras.Model) -> None:
+        self._norms = [norm for norm in batch_norms(model) if norm.trainable]
+        self._model = model
+        self._moments = tf.function(self._batch_moments, jit_compile=True, autograph=False)
+        self._without_dropout = self._norms and keras.models.clone_model(
+            model,
+            clone_function=lambda layer: layer,
+            call_function=lambda layer, *args, **kwargs: (
+                args[0] if isinstance(layer, _DROPOUTS) else layer(*args, **kwargs)
+            ),
+        )
+
+    def __call__(self, batches: Iterable[np.ndarray]) -> None:
+        if not self._norms:
+            return
+        measured = [self._moments(batch) for batch in batches]
+        for norm, moments in zip(self._norms, zip(*measured, strict=True), strict=True):
+            _set_pooled(norm, *np.stack(moments, axis=1))
+
+    def _batch_moments(self, batch: tf.Tensor) -> list[tf.Tensor]:
+        # Started from zero, a moving average holds a known share of the batch's statistic.
+        for norm in self._norms:
+            norm.moving_mean.assign(tf.zeros(norm.moving_mean.shape))
+            norm.moving_variance.assign(tf.zeros(norm.moving_variance.shape))
+        self._without_dropout(batch, training=True)
+        return [
+            tf.stack([norm.moving_mean.value, norm.moving_variance.value]) / (1 - norm.momentum)
+            for norm in self._norms
+        ]
+
+
+class ExactEstimator:
+    """Finds the statistics that some windows would have as one batch, without holding them all.
+
+    Each batch norm's input depends on those before it, so each takes one pass.
+    """
+
+    def __init__(self, model: keras.Model, batch_size: int) -> None:
+        self._model = as_stock(model)
+        self._batch_size = batch_size
+        self._probes = [(norm, self._probe(norm)) for norm in batch_norms(self._model)]
+
+    def __call__(self, weights: list[np.ndarray], windows: Windows) -> list[np.ndarray]:
+        """Return ``weights`` with the statistics of ``windows`` in every batch norm."""
+        self._model.set_weights(weights)
+        for norm, probe in self._probes:
+            moments = [probe(batch) for batch in padded_batches(windows, self._batch_size)]
+            _set_pooled(norm, *np.concatenate(moments, axis=1)[:, : len(windows)])
+        return self._model.get_weights()
+
+    def _probe(self, norm: keras.Layer) -> tf.types.experimental.PolymorphicFunction:
+        before = keras.Model(self._model.input, norm.input)
+
+        def window_moments(batch: tf.Tensor) -> tf.Tensor:
+            x = keras.ops.moveaxis(before(batch, training=False), norm.axis, -1)
+            return tf.stack(tf.nn.moments(tf.reshape(x, (x.shape[0], -1, x.shape[-1])), axes=1))
+
+        return tf.function(window_moments, jit_compile=True, autograph=False)

@@ -1,0 +1,66 @@
+"""How a network is trained: the ``train.*`` keys."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from eeglens.core.errors import check_choice, check_range
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """How a network is trained. Each network brings its paper's values; other models ignore it."""
+
+    #: The most passes over the training windows.
+    epochs: int = 30
+    #: Windows in one step.
+    batch_size: int = 64
+    #: ``adam`` or ``sgd``.
+    optimizer: Literal["adam", "sgd"] = "adam"
+    #: The learning rate at the start.
+    learning_rate: float = 0.001
+    #: Momentum of ``sgd``.
+    momentum: float = 0.0
+    #: Decoupled weight decay, as a multiple of the learning rate.
+    weight_decay: float = 0.0
+    #: ``constant``, ``plateau`` (falls when validation stalls) or ``cosine`` (falls to zero).
+    schedule: Literal["constant", "plateau", "cosine"] = "constant"
+    #: What ``plateau`` multiplies the learning rate by.
+    plateau_factor: float = 0.1
+    #: Epochs without a better validation score after which ``plateau`` does so.
+    plateau_patience: int = 5
+    #: ``balanced`` (each class counts equally), ``none``, or a weight for each class by name.
+    class_weights: Literal["balanced", "none"] | dict[str, float] = "balanced"
+    #: Above 0, adds a copy of each training window with Gaussian noise of this standard
+    #: deviation, in the units of the scaled signal.
+    noise: float = 0.0
+    #: The validation score that stopping, ``plateau`` and ``keep`` follow.
+    monitor: Literal["balanced_accuracy", "accuracy", "loss"] = "balanced_accuracy"
+    #: Epochs without a better validation score after which training stops; null never stops.
+    patience: int | None = 10
+    #: The epoch whose weights are kept: the ``best`` on validation people, or the ``last``.
+    keep: Literal["best", "last"] = "best"
+    #: Batch-norm statistics for prediction: ``measured`` on training windows after each epoch,
+    #: or Keras's ``moving`` averages, which lag when an epoch has few steps.
+    batch_norm: Literal["measured", "moving"] = "measured"
+
+    def __post_init__(self) -> None:
+        check_range("train.epochs", self.epochs, at_least=1)
+        check_range("train.batch_size", self.batch_size, at_least=1)
+        check_choice("train.optimizer", self.optimizer, ["adam", "sgd"])
+        check_range("train.learning_rate", self.learning_rate, above=0, below=math.inf)
+        check_range("train.momentum", self.momentum, at_least=0, below=1)
+        check_range("train.weight_decay", self.weight_decay, at_least=0, below=math.inf)
+        check_choice("train.schedule", self.schedule, ["constant", "plateau", "cosine"])
+        check_range("train.plateau_factor", self.plateau_factor, above=0, below=1)
+        check_range("train.plateau_patience", self.plateau_patience, at_least=1)
+        if isinstance(self.class_weights, dict):
+            for name, weight in self.class_weights.items():
+                check_range(f"train.class_weights.{name}", weight, above=0, below=math.inf)
+        else:
+            check_choice("train.class_weights", self.class_weights, ["balanced", "none"])
+        check_range("train.noise", self.noise, at_least=0, below=math.inf)
+        check_choice("train.monitor", self.monitor, ["balanced_accuracy", "accuracy", "loss"])
+        check_range("train.patience", self.patience, at_least=1)
+        check_choice("train.keep", self.keep, ["best", "last"])
+        check_choice("train.batch_norm", self.batch_norm, ["measured", "moving"])
