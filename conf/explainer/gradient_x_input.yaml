@@ -1,0 +1,2 @@
+_target_: eeglens.attribution.explainers.GradientXInput
+name: gradient_x_input

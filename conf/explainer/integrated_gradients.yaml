@@ -1,0 +1,2 @@
+_target_: eeglens.attribution.explainers.IntegratedGradients
+name: integrated_gradients

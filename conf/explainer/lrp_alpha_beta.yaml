@@ -1,0 +1,2 @@
+_target_: eeglens.attribution.explainers.LrpAlphaBeta
+name: lrp_alpha_beta

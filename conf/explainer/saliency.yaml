@@ -1,0 +1,2 @@
+_target_: eeglens.attribution.explainers.Saliency
+name: saliency
