@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from eeglens.core.errors import check_range
+from eeglens.core.errors import check_choice, check_range
 
 if TYPE_CHECKING:
     import numpy as np
@@ -79,6 +79,10 @@ class Genetic(Selector):
     patience: int = 10
     #: Inner folds, split by person, on which a subset is scored.
     folds: int = 5
+    #: The most training windows on which a subset is scored, taken evenly from the people.
+    max_windows: int = 1000
+    #: What scores a subset: ``knn`` (five neighbours), or the far slower ``model`` itself.
+    judge: Literal["knn", "model"] = "knn"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,6 +90,8 @@ class Genetic(Selector):
         check_range("selector.generations", self.generations, at_least=1)
         check_range("selector.patience", self.patience, at_least=1)
         check_range("selector.folds", self.folds, at_least=2)
+        check_range("selector.max_windows", self.max_windows, at_least=4)
+        check_choice("selector.judge", self.judge, ("knn", "model"))
 
     def choose(
         self, table: np.ndarray, labels: np.ndarray, people: np.ndarray, judge: Any, seed: int
@@ -93,12 +99,13 @@ class Genetic(Selector):
         from eeglens.features.genetic import GeneticSelector
 
         search = GeneticSelector(
-            judge,
+            judge if self.judge == "model" else None,
             fraction=self.fraction,
             population=self.population,
             generations=self.generations,
             patience=self.patience,
             folds=self.folds,
+            max_windows=self.max_windows,
             random_state=seed,
         )
         return search.fit(table, labels, groups=people).get_support()

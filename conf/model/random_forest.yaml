@@ -1,0 +1,2 @@
+_target_: eeglens.models.classical.choices.RandomForest
+name: random_forest

@@ -1,0 +1,1 @@
+"""Models on engineered features or covariances, and their fusion."""

@@ -1,0 +1,158 @@
+"""The choices of ``model`` that classify engineered features."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from eeglens.core.errors import UserError, check_choice, check_range
+from eeglens.features.definitions import Features
+from eeglens.models.base import Fitted, Model
+from eeglens.models.classical.options import (
+    BoostingOptions,
+    ForestOptions,
+    KnnOptions,
+    Options,
+    SvmOptions,
+)
+
+if TYPE_CHECKING:
+    from eeglens.data.windows import Windows
+    from eeglens.features.selector_choices import Selector
+    from eeglens.models.recipe import Recipe
+
+_MEMBERS = ("knn", "svm", "random_forest", "xgboost")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeatureModel(Model):
+    """Features of each channel, scaled, selected and classified."""
+
+    family: ClassVar[str] = "features"
+
+    #: Which features to compute for each channel, and how.
+    features: Features = field(default_factory=Features)
+    #: ``standard`` (mean 0, SD 1) or ``minmax`` (0 to 1), by the training windows.
+    scaling: Literal["standard", "minmax"] = "standard"
+    #: Take the logarithm of variance, energy and band powers before scaling.
+    log_powers: bool = True
+    #: Give each class the same total weight in training.
+    balanced: bool = True
+    #: Folds of the training people that calibrate an SVM or an ensemble's members.
+    inner_folds: int = 3
+
+    def __post_init__(self) -> None:
+        check_choice("model.scaling", self.scaling, ("standard", "minmax"))
+        check_range("model.inner_folds", self.inner_folds, at_least=2)
+        for name, options in self.classifiers.items():
+            options.check_options("model" if options is self else f"model.{name}")
+
+    @property
+    @abstractmethod
+    def classifiers(self) -> dict[str, Options]:
+        """The options of each classifier to fit, by its name."""
+
+    @property
+    def rule(self) -> str | None:
+        """How the classifiers are fused, or None for one on its own."""
+        return None
+
+    @property
+    def auto_explainer(self) -> str:
+        return "permutation"
+
+    def fit(
+        self, train: Windows, val: Windows, *, recipe: Recipe, selector: Selector, seed: int
+    ) -> Fitted:
+        from eeglens.models.classical.training import fit_feature_model
+
+        return fit_feature_model(self, train, selector, seed)
+
+    def load(self, folder: Path) -> Fitted:
+        from eeglens.models.classical.fitted import FittedFeatures
+
+        return FittedFeatures.load(folder)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Knn(KnnOptions, FeatureModel):
+    """Nearest neighbours on engineered features."""
+
+    name: str = "knn"
+
+    @property
+    def classifiers(self) -> dict[str, Options]:
+        return {"knn": self}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Svm(SvmOptions, FeatureModel):
+    """A support vector machine with a polynomial kernel on engineered features."""
+
+    name: str = "svm"
+
+    @property
+    def classifiers(self) -> dict[str, Options]:
+        return {"svm": self}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomForest(ForestOptions, FeatureModel):
+    """A random forest on engineered features."""
+
+    name: str = "random_forest"
+
+    @property
+    def classifiers(self) -> dict[str, Options]:
+        return {"random_forest": self}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Xgboost(BoostingOptions, FeatureModel):
+    """Gradient-boosted trees on engineered features."""
+
+    name: str = "xgboost"
+
+    @property
+    def classifiers(self) -> dict[str, Options]:
+        return {"xgboost": self}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble(FeatureModel):
+    """Classifiers of engineered features, fused by Dempster's rule."""
+
+    name: str = "ensemble"
+    #: Two or more of knn, svm, random_forest and xgboost.
+    members: tuple[str, ...] = _MEMBERS
+    #: ``discounted`` (calibrated, and weighed by reliability) or ``raw`` (the paper's form).
+    fusion: Literal["discounted", "raw"] = "discounted"
+    #: Options of the nearest neighbours.
+    knn: KnnOptions = field(default_factory=KnnOptions)
+    #: Options of the support vector machine.
+    svm: SvmOptions = field(default_factory=SvmOptions)
+    #: Options of the random forest.
+    random_forest: ForestOptions = field(default_factory=ForestOptions)
+    #: Options of the boosted trees.
+    xgboost: BoostingOptions = field(default_factory=BoostingOptions)
+
+    def __post_init__(self) -> None:
+        for member in self.members:
+            check_choice("model.members", member, _MEMBERS)
+        if len(set(self.members)) < max(2, len(self.members)):
+            raise UserError(
+                f"model.members=[{','.join(self.members)}] must name two or more of"
+                f" {', '.join(_MEMBERS)}, each once. For one alone, choose it as the model."
+            )
+        check_choice("model.fusion", self.fusion, ("discounted", "raw"))
+        super().__post_init__()
+
+    @property
+    def classifiers(self) -> dict[str, Options]:
+        return {member: getattr(self, member) for member in self.members}
+
+    @property
+    def rule(self) -> str:
+        return self.fusion
