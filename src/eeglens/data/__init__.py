@@ -1,1 +1,15 @@
 """From files to labelled windows."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "channel_sets": ["ChannelSet"],
+        "datasets.base": ["Dataset", "Event", "Reader", "Source"],
+        "preprocess": ["Preprocess"],
+        "signals": ["Annotation", "Signal"],
+        "windowing": ["Windowing"],
+        "windows": ["Recording", "Windows"],
+    },
+)

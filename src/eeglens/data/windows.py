@@ -6,8 +6,24 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
+
+from eeglens.data.mapped import Stored
+from eeglens.data.signals import CONTINUOUS, Annotation, Stretch
+
+
+class _Mapped:
+    """A field that is given an array or a stored one, and always reads as an array."""
+
+    def __get__(self, recording: Recording, owner: type) -> np.ndarray:
+        held = vars(recording)["signal"]
+        return held.open() if isinstance(held, Stored) else held
+
+    def __set__(self, recording: Recording, signal: np.ndarray | Stored) -> None:
+        vars(recording)["signal"] = signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +32,29 @@ class Recording:
 
     name: str
     subject: str
-    signal: np.ndarray  # float32 (channels, times), usually memory-mapped
+    # float32 (channels, times), usually mapped from disk on demand: use it, but do not keep it.
+    signal: _Mapped
     channels: tuple[str, ...]
     sfreq: float
     key: str
     covariates: Mapping[str, str | float] = field(default_factory=dict)
+    annotations: tuple[Annotation, ...] = ()
+    stretches: tuple[Stretch, ...] = CONTINUOUS
+
+    def marks(self, text: str) -> np.ndarray:
+        """Return the start and end in seconds of each annotation with this text, as (marks, 2)."""
+        spans = [(a.onset, a.onset + a.duration) for a in self.annotations if a.text == text]
+        return np.array(spans, float).reshape(-1, 2)
+
+    def seconds_at(self, samples: np.ndarray) -> np.ndarray:
+        """Return when ``samples`` were recorded, which counts the gaps before them."""
+        firsts, onsets = np.array(self.stretches).T
+        stretch = np.searchsorted(firsts, samples, side="right") - 1
+        return onsets[stretch] + (samples - firsts[stretch]) / self.sfreq
+
+
+# Set afterwards, so that dataclass does not take the descriptor for a default value.
+Recording.signal = _Mapped()  # type: ignore[assignment,misc]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +80,28 @@ class Windows:
         return np.array([recording.subject for recording in self.recordings])[self.recording]
 
     @cached_property
+    def start_seconds(self) -> np.ndarray:
+        """When each window starts, on the clock of its recording's annotations."""
+        seconds = self.start / self.sfreq
+        for index, recording in enumerate(self.recordings):
+            if recording.stretches != CONTINUOUS:
+                own = self.recording == index
+                seconds[own] = recording.seconds_at(self.start[own])
+        return seconds
+
+    @cached_property
     def _rows(self) -> list[list[int]]:
         return [[r.channels.index(name) for name in self.channels] for r in self.recordings]
+
+    @cached_property
+    def _picks(self) -> list[slice | np.ndarray]:
+        """The rows as slices where they can be, which saves a copy of each window."""
+        return [
+            slice(rows[0], rows[-1] + 1)
+            if rows == list(range(rows[0], rows[-1] + 1))
+            else np.array(rows)
+            for rows in self._rows
+        ]
 
     def subset(self, index: np.ndarray | slice) -> Windows:
         """Return the windows at ``index`` (positions or a mask), sharing the signals."""
@@ -59,9 +113,13 @@ class Windows:
         """Return a new float32 array of shape (windows, channels, times)."""
         recording, start = self.recording[index], self.start[index]
         out = np.empty((len(start), len(self.channels), self.n_times), np.float32)
-        for window, which, first in zip(out, recording, start, strict=True):
-            signal = self.recordings[which].signal
-            window[:] = signal[self._rows[which], first : first + self.n_times]
+        # In order of recording, so that each is mapped once however the windows were shuffled.
+        order = np.argsort(recording, kind="stable")
+        visits = zip(order.tolist(), recording[order].tolist(), start[order].tolist(), strict=True)
+        for which, group in groupby(visits, key=itemgetter(1)):
+            signal, rows = self.recordings[which].signal, self._picks[which]
+            for position, _, first in group:
+                out[position] = signal[rows, first : first + self.n_times]
         if self.zscore:
             out -= out.mean(axis=-1, keepdims=True)
             spread = out.std(axis=-1, keepdims=True)

@@ -1,0 +1,2 @@
+_target_: eeglens.data.channel_sets.ChannelSet
+name: all

@@ -1,0 +1,5 @@
+_target_: eeglens.data.datasets.simulated.Simulated
+name: simulated
+implies:
+  window: {seconds: 2}
+  preprocess: {band: null}

@@ -1,0 +1,2 @@
+_target_: eeglens.data.datasets.table.Table
+name: table

@@ -1,0 +1,5 @@
+_target_: eeglens.data.preprocess.Preprocess
+name: cui2023
+# The band is the data set's own: the paper filters only the error-negativity set.
+sfreq: 128
+scale: none

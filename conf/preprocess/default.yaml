@@ -1,0 +1,2 @@
+_target_: eeglens.data.preprocess.Preprocess
+name: default

@@ -1,0 +1,1 @@
+"""Data sets: each lists its recordings, their people and their labels."""

@@ -1,0 +1,252 @@
+"""From a data set and its settings to labelled windows, with an account of what was left out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from eeglens.core.errors import ImpossibleError, UserError
+from eeglens.core.files import digest
+from eeglens.core.terminal import track
+from eeglens.data import remarks
+from eeglens.data.cache import Entry, cleaned
+from eeglens.data.channel_sets import ChannelSet
+from eeglens.data.cutting import Cut, cut
+from eeglens.data.datasets.base import Dataset, Event, Reader, Source
+from eeglens.data.datasets.memory import InMemory
+from eeglens.data.preprocess import Preprocess
+from eeglens.data.readers.formats import read_file
+from eeglens.data.selection import select
+from eeglens.data.signals import listed
+from eeglens.data.windowing import Windowing
+from eeglens.data.windows import Recording, Windows
+
+Labels = str | list[Event]
+UNLABELLED = "unlabelled"
+
+
+@dataclass(frozen=True)
+class RecordingFacts:
+    """A listed recording as its file has it, whether or not it was used."""
+
+    name: str
+    subject: str
+    label: str | None  # None if its events give the labels
+    n_signals: int  # in the file, EEG or not
+    sfreq: float  # before resampling
+    seconds: float
+    date: str | None  # YYYY-MM-DD
+    amplitude: float  # the median channel's standard deviation before cleaning, in µV
+    duplicate_of: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Windows, and all that a reader of the result should know about them."""
+
+    windows: Windows
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    dropped: pd.DataFrame  # subject, recording, label, reason, windows
+    fingerprint: str  # of the signals as read, their people and their labels
+    source: str
+    recordings: tuple[RecordingFacts, ...]
+    ica: Mapping[str, Mapping[str, Any]]  # by recording, its components; empty without ICA
+
+
+def prepare(
+    dataset: Dataset, preprocess: Preprocess, channels: ChannelSet, window: Windowing
+) -> Prepared:
+    """Read, clean and cut a data set. Cleaned recordings are cached and stay on disk."""
+    sources = checked_sources(dataset)
+    entries, notes = _clean_all(dataset, sources, preprocess)
+    labels: dict[str, Labels] = {
+        source.name: dataset.label_events(source, entries[source.name].facts.annotations)
+        if source.label is None
+        else source.label
+        for source in sources
+    }
+    originals = find_duplicates(entries, labels)
+    selection = select(channels, entries)
+    cuts = {
+        name: cut(entry, labels[name], selection.channels, window)
+        for name, entry in selection.entries.items()
+    }
+    for name, original in originals.items():
+        lost = Counter((label, f'same signal as "{original}"') for label in cuts[name].label)
+        cuts[name] = Cut(cuts[name].start[:0], cuts[name].label[:0], lost)
+    dropped = pd.DataFrame(
+        [
+            (source.subject, source.name, label, reason, count)
+            for source in sources
+            for (label, reason), count in sorted(cuts[source.name].dropped.items())
+        ],
+        columns=["subject", "recording", "label", "reason", "windows"],
+    ).astype({"windows": int})
+    used = [source for source in sources if len(cuts[source.name].start)]
+    if not used:
+        raise ImpossibleError(remarks.nothing_left(dropped, entries, window))
+    windows = _gather(dataset, used, selection.entries, cuts, selection.channels, window)
+
+    notes += [note for source in sources for note in source.notes]
+    notes += [*selection.notes, *remarks.about_ica(entries)]
+    warnings = [
+        *(warning for source in sources for warning in source.warnings),
+        *remarks.about_files(entries),
+        *remarks.about_duplicates(sources, originals),
+        *selection.warnings,
+        *remarks.about_losses(sources, labels, entries, dropped, windows),
+    ]
+    content = sorted(
+        digest(source.subject, entries[source.name].facts.content, labels[source.name])
+        for source in sources
+        if source.name not in originals
+    )
+    return Prepared(
+        windows=windows,
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(warnings)),
+        dropped=dropped,
+        fingerprint=digest(content),
+        source=dataset.describe(),
+        recordings=tuple(_facts(s, entries[s.name], originals.get(s.name)) for s in sources),
+        ica={name: entry.facts.ica for name, entry in entries.items() if entry.facts.ica},
+    )
+
+
+def prepare_file(
+    path: Path,
+    preprocess: Preprocess,
+    channels: ChannelSet,
+    window: Windowing,
+    *,
+    unit: Literal["uV", "mV", "V", "nV"] | None = None,
+    sfreq: float | None = None,
+    rename: Mapping[str, str] | None = None,
+) -> Prepared:
+    """Clean one unlabelled file and fill it with windows, whose only class is ``UNLABELLED``.
+
+    To match a trained model, give its rate in ``preprocess`` and its channels by name.
+    ``sfreq`` is the rate of a text file.
+    """
+    reader = Reader(read_file, Path(path), sfreq=sfreq, rename=rename)
+    source = Source(Path(path).name, Path(path).stem, UNLABELLED, reader)
+    dataset = InMemory(recordings=(source,), unit=unit)
+    prepared = prepare(dataset, preprocess, channels, replace(window, offset=0.0))
+    return replace(prepared, source=str(path))
+
+
+def checked_sources(dataset: Dataset) -> list[Source]:
+    """Return the data set's recordings, refusing none at all and two of one name."""
+    sources = [
+        replace(s, subject=str(s.subject), label=None if s.label is None else str(s.label))
+        for s in dataset.sources()
+    ]
+    if not sources:
+        raise UserError(f"dataset={dataset.name} lists no recordings. {dataset.how_to_get()}")
+    counts = Counter(source.name for source in sources)
+    if twice := [f'"{name}"' for name, count in counts.items() if count > 1]:
+        raise UserError(
+            f"dataset={dataset.name} has more than one recording named {listed(twice)}."
+            " Remove the copies, or give each its own name."
+        )
+    return sources
+
+
+def find_duplicates(entries: Mapping[str, Entry], labels: Mapping[str, Labels]) -> dict[str, str]:
+    """Return the first recording with the same signal, for each that repeats one."""
+    first: dict[str, str] = {}
+    originals = {}
+    for name, entry in entries.items():
+        # Blank recordings are alike without being copies, and are dropped anyway.
+        if len(entry.facts.dead) == len(entry.facts.channels):
+            continue
+        original = first.setdefault(entry.facts.content, name)
+        if original == name:
+            continue
+        if labels[name] != labels[original]:
+            both = [labels[original], labels[name]]
+            shown = " and ".join(text if isinstance(text, str) else "its events" for text in both)
+            raise UserError(
+                f'"{original}" and "{name}" hold the same signal but have different labels'
+                f" ({shown}). Correct the label, or remove one of them."
+            )
+        originals[name] = original
+    return originals
+
+
+def _clean_all(
+    dataset: Dataset, sources: Sequence[Source], preprocess: Preprocess
+) -> tuple[dict[str, Entry], list[str]]:
+    entries = {s.name: cleaned(dataset, s, preprocess) for s in track(sources, "Cleaning")}
+    rates = Counter(entry.facts.original_sfreq for entry in entries.values())
+    if len(rates) == 1:
+        return entries, []
+    common = replace(preprocess, sfreq=preprocess.sfreq or min(rates))
+    for source in track(sources, "Resampling"):
+        if entries[source.name].facts.sfreq != common.sfreq:
+            entries[source.name] = cleaned(dataset, source, common)
+    counted = listed([f"{count} at {rate:g} Hz" for rate, count in sorted(rates.items())])
+    return entries, [f"The recordings ({counted}) were brought to {common.sfreq:g} Hz."]
+
+
+def _gather(
+    dataset: Dataset,
+    sources: Sequence[Source],
+    entries: Mapping[str, Entry],
+    cuts: Mapping[str, Cut],
+    channels: tuple[str, ...],
+    window: Windowing,
+) -> Windows:
+    recordings = []
+    for source in sources:
+        entry = entries[source.name]
+        recordings.append(
+            Recording(
+                source.name,
+                source.subject,
+                entry.signal,
+                tuple(entry.facts.channels),
+                entry.facts.sfreq,
+                entry.facts.key,
+                dict(source.covariates),
+                tuple(entry.facts.annotations),
+                tuple(entry.facts.stretches),
+            )
+        )
+    own = [cuts[source.name] for source in sources]
+    codes, present = pd.factorize(np.concatenate([part.label for part in own]))
+    declared = [name for name in dataset.class_order() if name in present]
+    classes = tuple(dict.fromkeys([*declared, *sorted(present)]))
+    return Windows(
+        recordings=tuple(recordings),
+        channels=channels,
+        classes=classes,
+        sfreq=recordings[0].sfreq,
+        n_times=window.samples(recordings[0].sfreq)[0],
+        recording=np.repeat(np.arange(len(own)), [len(part.start) for part in own]),
+        start=np.concatenate([part.start for part in own]),
+        label=np.array([classes.index(name) for name in present])[codes],
+        zscore=window.zscore,
+    )
+
+
+def _facts(source: Source, entry: Entry, original: str | None) -> RecordingFacts:
+    facts = entry.facts
+    return RecordingFacts(
+        name=source.name,
+        subject=source.subject,
+        label=source.label,
+        n_signals=len(facts.channels) + len(facts.others),
+        sfreq=facts.original_sfreq,
+        seconds=facts.seconds,
+        date=facts.date,
+        amplitude=facts.amplitude,
+        duplicate_of=original,
+    )

@@ -1,0 +1,1 @@
+"""Readers of signal files and tables."""

@@ -1,0 +1,110 @@
+"""A recording as it was read: EEG in microvolts, before any cleaning."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+#: What one unit is in microvolts.
+MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+
+
+class Annotation(NamedTuple):
+    """A mark in a recording, in seconds from its start."""
+
+    onset: float
+    duration: float
+    text: str
+
+
+class Stretch(NamedTuple):
+    """A run of samples with no gap in it, which lasts until the next one begins."""
+
+    first: int  # its first sample
+    onset: float  # when that was recorded, in seconds
+
+
+CONTINUOUS = (Stretch(0, 0.0),)
+
+
+def bounds(stretches: Sequence[Stretch], n_times: int) -> list[tuple[int, int]]:
+    """Return the first sample of each stretch and the one after its last."""
+    firsts = [stretch.first for stretch in stretches]
+    return list(zip(firsts, [*firsts[1:], n_times], strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """The EEG channels of one recording, under their standard names."""
+
+    data: np.ndarray  # (channels, times), in microvolts
+    channels: tuple[str, ...]
+    sfreq: float
+    annotations: tuple[Annotation, ...] = ()
+    stretches: tuple[Stretch, ...] = CONTINUOUS
+    others: tuple[str, ...] = ()  # the file's signals that were left out
+    unitless: tuple[str, ...] = ()  # channels whose unit the file does not give
+    date: str | None = None  # of the recording, as YYYY-MM-DD
+    warnings: tuple[str, ...] = ()  # each continues a sentence that starts with the file's name
+    bad: tuple[str, ...] = ()  # channels that the file marks as bad
+
+    @property
+    def seconds(self) -> float:
+        """How much signal there is, not counting gaps."""
+        return self.data.shape[1] / self.sfreq
+
+    def keep(self, channels: Sequence[str]) -> Signal:
+        """Return only those of ``channels`` that are here; the rest count as left out."""
+        rows = [row for row, name in enumerate(self.channels) if name in channels]
+        if len(rows) == len(self.channels):
+            return self
+        return replace(
+            self,
+            data=self.data[rows],
+            channels=tuple(self.channels[row] for row in rows),
+            others=(*(name for name in self.channels if name not in channels), *self.others),
+            unitless=tuple(name for name in self.unitless if name in channels),
+            bad=tuple(name for name in self.bad if name in channels),
+        )
+
+    def in_unit(self, unit: str | None) -> Signal:
+        """Read the channels that have no unit as being in ``unit``; without one, warn."""
+        if not self.unitless:
+            return self
+        rows = [self.channels.index(name) for name in self.unitless]
+        if unit is None:
+            warning = (
+                f"gives no known unit for {listed(self.unitless)}. The values, whose amplitude is"
+                f" about {amplitude(self.data[rows]):.3g}, are taken as µV; EEG has some 5 to"
+                " 100 µV. Set the unit with dataset.unit=uV, mV or V."
+            )
+            return replace(self, warnings=(*self.warnings, warning))
+        data = self.data.copy()
+        data[rows] *= MICROVOLTS[unit]
+        return replace(self, data=data, unitless=())
+
+
+def amplitude(data: np.ndarray) -> float:
+    """Return the median over channels of the standard deviation of their finite samples."""
+    spreads = [
+        finite.std(dtype=np.float64) for row in data if (finite := row[np.isfinite(row)]).size
+    ]
+    return float(np.median(spreads)) if spreads else 0.0
+
+
+def unit_factor(unit: str) -> float | None:
+    """Return what a unit, however spelt, is in microvolts, or None if it is not a voltage."""
+    spelt = unit.strip().lower().removesuffix("s").replace("volt", "v").replace(" ", "")
+    for micro in ("µ", "μ", "micro"):
+        spelt = spelt.replace(micro, "u")
+    spelt = spelt.replace("milli", "m").replace("nano", "n")
+    return {name.lower(): factor for name, factor in MICROVOLTS.items()}.get(spelt)
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Join names for a message, cutting a long list short."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
