@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from eeglens.attribution.graph import Graph, Step
-from eeglens.attribution.linear import Convolution, dense, diagonal
-from eeglens.models.networks.runtime import tf
+from eeglens.attribution.linear import Convolution, dense, diagonal, over_rows
+from eeglens.models.networks.runtime import keras, tf
 
 
 def merge_batch_norm(graph: Graph) -> Graph:
@@ -26,6 +26,21 @@ def merge_batch_norm(graph: Graph) -> Graph:
             changes = _into_previous(graph, steps, index) or _into_next(graph, steps, index)
             for position, changed in changes.items():
                 steps[position] = changed
+    return replace(graph, steps=tuple(steps))
+
+
+def skip_transposes(graph: Graph) -> Graph:
+    """Let each ``Conv1D`` that follows a ``Permute`` read that layer's input."""
+    steps = list(graph.steps)
+    valid = Convolution((1,), (1,), "valid", channels_first=False, depthwise=False)
+    for index, step in enumerate(graph.steps):
+        if step.function == valid and step.inputs[0]:
+            source = steps[step.inputs[0] - 1]
+            stock = source.key is not None and type(source.layer) is keras.layers.Permute
+            if stock and tuple(source.layer.dims) == (2, 1):
+                steps[index] = replace(
+                    step, function=over_rows, key=over_rows, inputs=source.inputs
+                )
     return replace(graph, steps=tuple(steps))
 
 

@@ -11,7 +11,7 @@ from eeglens.attribution.band_options import check_bands
 from eeglens.core.bands import OTHER, RHYTHMS, Bands
 from eeglens.core.errors import UserError, check_range
 
-_BLOCK_VALUES = 200_000
+_BLOCK_VALUES = 50_000
 
 
 def to_frequency(

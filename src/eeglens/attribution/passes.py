@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from eeglens.attribution.canonize import skip_transposes
 from eeglens.attribution.graph import Graph, Step, Tensor
 from eeglens.attribution.methods import Method
 from eeglens.attribution.rules import Rule, Visit, choose_rules, linearise
@@ -22,6 +23,7 @@ _compiled: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
 
 def forward_pass(graph: Graph, value: int) -> Callable[[Tensor, Weights], Tensor]:
     """Return ``f(windows, weights)``, which gives one of the graph's values."""
+    graph = skip_transposes(graph)
     return _compile(graph, value, lambda bare, x, weights: bare.run(x, weights)[value])
 
 
@@ -32,6 +34,8 @@ def backward_pass(
 
     A target of -1 stands for the predicted class.
     """
+    if not value:
+        graph = skip_transposes(graph)
     rules = choose_rules(graph, method)
 
     def explain(bare: Graph, x: Tensor, weights: Weights, targets: Tensor) -> Tensor:
