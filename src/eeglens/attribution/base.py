@@ -45,6 +45,9 @@ class Explainer(ABC):
     def suits(self, model: Model) -> bool:
         """Whether this can explain ``model``; asked before any work."""
 
+    def check_windows(self, windows: Windows) -> None:  # noqa: B027 - optional
+        """Raise ``UserError``, before any training, if the options do not suit the data."""
+
     @abstractmethod
     def explain(self, fitted: Fitted, windows: Windows, *, seed: int) -> Explanation:
         """Explain one fold's model on its test windows."""

@@ -1,9 +1,12 @@
-"""Progress bars and warnings, on standard error."""
+"""Progress bars and warnings on standard error, and tables on standard output."""
 
+import math
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
+from rich import box
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -13,7 +16,11 @@ from rich.progress import (
     TimeElapsedColumn,
     TimeRemainingColumn,
 )
+from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 T = TypeVar("T")
 
@@ -64,3 +71,22 @@ def track(items: Iterable[T], description: str) -> Iterator[T]:
         for item in items:
             yield item
             advance(1)
+
+
+def cell_text(value: object) -> str:
+    """Return a table's value for a reader."""
+    if isinstance(value, float):
+        if math.isnan(value):
+            return "–"
+        return f"{value:.2g}" if 0 < abs(value) < 0.001 else f"{value:.3f}".removesuffix(".000")
+    return "–" if value is None else str(value)
+
+
+def print_table(title: str, table: "pd.DataFrame") -> None:
+    """Print a table on standard output."""
+    drawn = Table(title=Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
+    for name in table.columns:
+        drawn.add_column(Text(str(name)), overflow="fold")
+    for row in table.itertuples(index=False):
+        drawn.add_row(*(Text(cell_text(value)) for value in row))
+    Console(width=None if sys.stdout.isatty() else 240).print(drawn)

@@ -1,0 +1,2 @@
+_target_: eeglens.evaluation.splits.LeaveOneSubjectOut
+name: leave_one_subject_out

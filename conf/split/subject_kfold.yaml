@@ -1,0 +1,2 @@
+_target_: eeglens.evaluation.splits.SubjectKFold
+name: subject_kfold

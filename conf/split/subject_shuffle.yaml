@@ -1,0 +1,2 @@
+_target_: eeglens.evaluation.splits.SubjectShuffle
+name: subject_shuffle

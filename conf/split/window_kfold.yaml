@@ -1,0 +1,2 @@
+_target_: eeglens.evaluation.splits.WindowKFold
+name: window_kfold
