@@ -1,0 +1,2 @@
+# Searches only the keys that the command line or an experiment gives.
+space: {}

@@ -1,0 +1,2 @@
+each_channel: true
+trials: 60

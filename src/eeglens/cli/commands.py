@@ -1,0 +1,87 @@
+"""What each command calls and prints."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from eeglens.core.errors import UserError, check_range
+
+if TYPE_CHECKING:
+    from eeglens.report.page import Page
+    from eeglens.study.publish import Outcome
+
+
+def _print_finding(page: Page) -> None:
+    print("", *page.finding, *(f"Warning: {text}" for text in page.warnings), sep="\n")
+
+
+def _print_outcome(outcome: Outcome) -> None:
+    _print_finding(outcome.page)
+    print(f"\nRun {outcome.run_id}")
+    print("Open it with `eeglens ui`: report.html and the figures are under its artifacts.")
+
+
+def run(args: Namespace) -> int:
+    """Run one study, or with ``-m`` a grid. The whole grid is checked before any of it runs."""
+    from eeglens.study.config.grid import load_grid
+
+    grid = load_grid(args.overrides, args.config_dir, multirun=args.multirun)
+    if args.cfg:
+        print(*(config.as_yaml() for config in grid.values()), sep="---\n", end="")
+        return 0
+    from eeglens.core.terminal import say
+    from eeglens.study.run import run as run_study
+
+    failed = 0
+    for number, (label, config) in enumerate(grid.items(), 1):
+        if len(grid) > 1:
+            say(f"\nRun {number} of {len(grid)}: {label}")
+        try:
+            _print_outcome(run_study(config))
+        except UserError as error:
+            if len(grid) == 1:
+                raise
+            say(f"error: {error}")
+            failed += 1
+    if failed:
+        raise UserError(f"{failed} of the {len(grid)} runs failed, for the reasons above.")
+    return 0
+
+
+def sweep(args: Namespace) -> None:
+    """Search, then test the winner."""
+    from eeglens.study.sweep.plan import plan_sweep
+
+    plan = plan_sweep(args.overrides, args.config_dir)
+    from eeglens.study.sweep.sweep import sweep as run_sweep
+
+    _print_outcome(run_sweep(plan))
+
+
+def explain(args: Namespace) -> None:
+    """Explain a stored run again."""
+    from eeglens.study.explain import explain as explain_run
+
+    _print_outcome(explain_run(args.run, args.overrides, args.config_dir))
+
+
+def compare(args: Namespace) -> None:
+    """Compare stored runs."""
+    from eeglens.core.terminal import print_table
+    from eeglens.study.compare import compare as compare_runs
+
+    page = compare_runs(args.runs, args.out)
+    for section in page.sections:
+        for caption, table in section.tables.items():
+            print_table(caption, table)
+    _print_finding(page)
+    print(f'\nThe page, the figure and the tables are in "{args.out}".')
+
+
+def ui(args: Namespace) -> None:
+    """Serve the MLflow UI."""
+    from eeglens.tracking.ui import serve
+
+    check_range("--port", args.port, at_least=1, at_most=65535)
+    serve(args.port)

@@ -1,0 +1,125 @@
+"""The ``eeglens`` command. Each subcommand imports what it needs only when it is called."""
+
+import argparse
+import errno
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from eeglens import __version__
+from eeglens.cli import commands, data
+from eeglens.core.errors import UserError, suggest
+
+_RUN = "a run id, a unique prefix of one, or last"
+_EXAMPLES = """examples:
+  eeglens run                                  a simulated study with a planted effect
+  eeglens run dataset=mumtaz model=cnn1d
+  eeglens run dataset=table dataset.path=files.csv model=ensemble selector=anova
+  eeglens run -m model=knn,svm window.seconds=2,4
+  eeglens sweep dataset=mumtaz model=knn search=channels_window search.trials=30
+  eeglens explain last explainer=integrated_gradients
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
+    parser = _Parser(
+        prog="eeglens",
+        description="An EEG result you can believe, in one command.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"eeglens {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(name: str, summary: str, *, configured: bool = False) -> argparse.ArgumentParser:
+        sub = subparsers.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=_EXAMPLES if configured else None,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        sub.set_defaults(call=data.main if name == "data" else getattr(commands, name))
+        if configured:
+            sub.add_argument(
+                "--config-dir",
+                "-cd",
+                action="append",
+                default=[],
+                type=Path,
+                metavar="DIR",
+                help="a folder with YAML files and classes of your own",
+            )
+        return sub
+
+    run = command("run", "train, test, explain and log", configured=True)
+    run.add_argument("-m", "--multirun", action="store_true", help="run each of KEY=A,B,C")
+    run.add_argument("--cfg", action="store_true", help="print the whole config, and stop")
+    sweep = command("sweep", "search settings with Optuna, and test the winner", configured=True)
+    explain = command("explain", "explain a stored run's models again", configured=True)
+    explain.add_argument("run", metavar="RUN", help=_RUN)
+    for sub in (run, sweep, explain):
+        sub.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+
+    compare = command("compare", "compare runs: a table, paired tests and a figure")
+    compare.add_argument("runs", nargs="*", metavar="RUN", help=f"{_RUN}; default: the newest ten")
+    compare.add_argument(
+        "--out", type=Path, default=Path("comparison"), help="the folder to write (%(default)s)"
+    )
+    ui = command("ui", "serve the MLflow UI on this machine")
+    ui.add_argument("--port", type=int, default=5000, help="the port on loopback (%(default)s)")
+    data.configure(command("data", "list, fetch or check data"))
+    return parser, list(subparsers.choices)
+
+
+def _call(argv: Sequence[str]) -> int:
+    parser, names = _parser()
+    if argv and not argv[0].startswith("-") and argv[0] not in names:
+        raise UserError(
+            f"{argv[0]} is not a command.{suggest(argv[0], names)} The commands are:"
+            f" {', '.join(names)}."
+        )
+    args, rest = parser.parse_known_args(argv)
+    if "overrides" in args:  # argparse stops collecting them at the first option
+        args.overrides += [word for word in rest if not word.startswith("-")]
+        rest = [word for word in rest if word.startswith("-")]
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if "call" not in args:
+        parser.print_help()
+        return 0
+    return int(args.call(args) or 0)
+
+
+def _interrupt(number: int, frame: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. What a user can fix gets no traceback."""
+    before = signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        return _call(sys.argv[1:] if argv is None else argv)
+    except KeyboardInterrupt:
+        print("\nInterrupted. The same command goes on from what was finished.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (UserError, OSError) as error:
+        if os.environ.get("EEGLENS_TRACEBACK"):
+            raise
+        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        advice = ". Free some room, or set EEGLENS_CACHE to a larger disk." if full else ""
+        print(f"error: {error}{advice}", file=sys.stderr)
+        return 2 if isinstance(error, UserError) else 1
+    finally:
+        signal.signal(signal.SIGTERM, before)

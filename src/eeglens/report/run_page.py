@@ -1,0 +1,121 @@
+"""The sections of a run's report."""
+
+import importlib
+import importlib.util
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from eeglens.analysis.base import Finding, TestedFold
+from eeglens.attribution.importance import Importance
+from eeglens.data.prepare import Prepared
+from eeglens.evaluation.metrics import Scores, class_table
+from eeglens.report import performance, relevance
+from eeglens.report.page import Section
+from eeglens.report.wording import METRICS, capitalised
+
+# A longer table of an analysis is for a program to read, from its CSV file.
+MOST_ANALYSIS_ROWS = 30
+
+
+def score_table(sides: Mapping[str, Scores]) -> pd.DataFrame:
+    """Return the scores of each named side as text, one row for each metric."""
+    return pd.DataFrame(
+        {"score": capitalised(label)}
+        | {side: s.text(name) if name in s.values else None for side, s in sides.items()}
+        for name, label in METRICS.items()
+        if any(name in scores.values for scores in sides.values())
+    )
+
+
+def performance_section(predictions: pd.DataFrame, sides: Mapping[str, Scores]) -> Section:
+    """Return the scores, and the figures behind them."""
+    return Section(
+        "How well it does",
+        [
+            "Scores pool the test windows of all folds. A person's vote is the class with the"
+            " highest mean probability over their windows. Intervals come from resampling people."
+        ],
+        {
+            "confusion_matrix": performance.confusion_matrix(predictions),
+            "roc": performance.roc(predictions),
+            "subject_scores": performance.subject_scores(predictions),
+        },
+        {"Scores": score_table(sides), "Classes, by window": class_table(predictions)},
+    )
+
+
+def members_section(
+    predictions: pd.DataFrame, scores: Mapping[str, Scores], chance: float
+) -> Section:
+    """Return an ensemble's score beside those of its members."""
+    first = next(iter(scores.values()))
+    metrics = {name: capitalised(METRICS[name]) for name in (first.headline, "balanced_accuracy")}
+    figures = {"members": performance.intervals(scores, metrics, chance)}
+    sentences = []
+    if {"conflict", "ignorance"} <= set(predictions):
+        figures["conflict"] = performance.conflict(predictions)
+        sentences.append(
+            "Conflict is the belief that the members give to classes that contradict each other;"
+            " ignorance is the belief that the fusion leaves to no class."
+        )
+    return Section("The fusion and its members", sentences, figures)
+
+
+def importance_section(importance: Importance) -> Section:
+    """Return what the model uses."""
+    how = (
+        "Each window's absolute relevance is scaled to 100%, then averaged within each person and"
+        " over people."
+        if importance.shares
+        else "Values are averaged within each person, then over people."
+    )
+    return Section(
+        "What it uses",
+        [f"{importance.meaning} {how}"],
+        {
+            "scalp_map": relevance.channel_map(importance),
+            f"{importance.kind}s_by_person": relevance.kinds_by_person(importance),
+            f"channel_by_{importance.kind}": relevance.channel_by_kind(importance),
+        },
+    )
+
+
+def training_section(folds: Sequence[TestedFold]) -> Section | None:
+    """Return the learning curves and the selected features, if the model has either."""
+    figures = {}
+    if "loss" in folds[0].fitted.history:
+        figures["learning_curves"] = performance.learning_curves([f.fitted.history for f in folds])
+    if selected := [fold.fitted.selected for fold in folds if fold.fitted.selected is not None]:
+        features = list(dict.fromkeys(name for kept in selected for _, name in kept))
+        channels = folds[0].windows.channels
+        figures["feature_selection"] = relevance.selection(selected, channels, sorted(features))
+    return Section("Training", figures=figures) if figures else None
+
+
+def finding_section(finding: Finding) -> Section:
+    """Return an analysis's sentences and short tables, with the figures of its module here."""
+    module = f"eeglens.report.analyses.{finding.name}"
+    drawable = finding.name.isidentifier() and importlib.util.find_spec(module)
+    drawn = importlib.import_module(module).draw(finding) if drawable else {}
+    figures = {
+        stem if stem.startswith(finding.name) else f"{finding.name}_{stem}": figure
+        for stem, figure in drawn.items()
+    }
+    tables = {
+        capitalised(name.replace("_", " ")): table
+        for name, table in finding.tables.items()
+        if 0 < len(table) <= MOST_ANALYSIS_ROWS and table.shape[1] <= 12
+    }
+    return Section(finding.title, finding.sentences, figures, tables)
+
+
+def data_section(prepared: Prepared, notes: Sequence[str]) -> Section:
+    """Return what was used, and what was left out."""
+    windows = prepared.windows
+    used = (
+        f"{len(windows)} windows of {windows.n_times / windows.sfreq:g} s at {windows.sfreq:g} Hz,"
+        f" from {len(set(windows.subject))} people. Channels: {' '.join(windows.channels)}."
+    )
+    tables = {"Left out": prepared.dropped} if len(prepared.dropped) else {}
+    return Section("Data", [used], {}, tables, [*prepared.notes, *notes])

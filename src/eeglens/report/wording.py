@@ -1,0 +1,78 @@
+"""A run's finding in plain sentences, for the page, the terminal and MLflow."""
+
+from collections.abc import Sequence
+
+from eeglens.attribution.importance import Importance
+from eeglens.evaluation.metrics import Scores
+
+METRICS = {
+    "subject_balanced_accuracy": "balanced accuracy by person",
+    "subject_accuracy": "accuracy by person",
+    "balanced_accuracy": "balanced accuracy by window",
+    "accuracy": "accuracy by window",
+    "f1_macro": "macro F1 by window",
+    "roc_auc": "ROC AUC by window",
+    "kappa": "Cohen's kappa by window",
+}
+
+
+def capitalised(text: str) -> str:
+    """Return ``text`` with its first letter in upper case, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def listing(items: Sequence[str]) -> str:
+    """Join as ``a, b and c``."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def score_sentences(
+    model: str, scores: Scores, people: int, chance: float, leaks: bool
+) -> list[str]:
+    """Say how well the model did, and on whom."""
+    who = f"{people} {'person' if people == 1 else 'people'}"
+    where = f"windows of {who} whom it was also trained on" if leaks else f"{who} it had never seen"
+    name = scores.headline
+    sentences = [
+        f"On {where}, {model} reached {'a' if 'balanced' in name else 'an'} {METRICS[name]} of"
+        f" {scores.text(name)}; chance is {chance:.2f}."
+    ]
+    if name == "subject_balanced_accuracy":
+        sentences.append(f"By window it reached {scores.text('balanced_accuracy')}.")
+    if scores.intervals.get(name) == (1.0, 1.0):
+        # The exact binomial bound; a bootstrap cannot draw a mistake that it never saw.
+        sentences.append(
+            f"With no mistake to resample, that interval is too narrow: {people} right of {people}"
+            f" is compatible with a true accuracy as low as {0.025 ** (1 / people):.2f}."
+        )
+    return sentences
+
+
+def chance_warnings(scores: Scores, chance: float) -> list[str]:
+    """Warn if the interval does not lie above chance."""
+    if scores.intervals.get(scores.headline, (0, 1))[0] > chance + 1e-9:
+        return []
+    return [
+        "The score's interval does not lie above chance, so this run does not show that the model"
+        " tells the classes apart. Do not read its explanation as a finding about them."
+    ]
+
+
+def importance_sentences(importance: Importance) -> list[str]:
+    """Name the channels, and the bands or features, that count most."""
+
+    def top(dimension: str, count: int) -> str:
+        ranked = [pair for pair in importance.ranked(dimension) if pair[1] > 0][:count]
+        shares = importance.shares
+        return listing([f"{n} ({v:.0f}%)" if shares else f"{n} ({v:.2g})" for n, v in ranked])
+
+    channels, kinds = top("channel", 4), top(importance.kind, 3)
+    if not (channels and kinds):
+        return [
+            f"The explanation finds no channel or no {importance.kind} that the model relies on."
+        ]
+    unit = "share of relevance" if importance.shares else "mean effect"
+    return [
+        f"The channels that it uses most, by {unit}: {channels}.",
+        f"The {importance.kind}s that it uses most: {kinds}.",
+    ]

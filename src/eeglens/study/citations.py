@@ -1,0 +1,83 @@
+"""The works to cite for a study's choices."""
+
+from eeglens.study.settings import Study
+
+_ELLIS_2023 = (
+    "Ellis, Sattiraju, Miller and Calhoun (2023). A Framework for Systematically Evaluating the"
+    " Representations Learned by a Deep Learning Classifier from Raw Multi-Channel"
+    " Electroencephalogram Data."
+)
+_ELLIS_2022 = (
+    "Ellis, Miller and Calhoun (2022). A Systematic Approach for Explaining Time and Frequency"
+    " Features Extracted by Convolutional Neural Networks From Raw Electroencephalography Data."
+)
+_ELLIS_2021 = (
+    "Ellis et al. (2021). A Gradient-based Spectral Explainability Method for EEG Deep Learning"
+    " Classifiers."
+)
+_CUI = (
+    "Cui, Yuan, Wang, Li and Jiang (2023). Towards Best Practice of Interpreting Deep Learning"
+    " Models for EEG-based Brain Computer Interfaces."
+)
+_GABDRAKHIMOV = (
+    "Gabdrakhimov et al. (2023). Neuro-Tech Revolution: AI-EEG Integration for Advanced Depression"
+    " Diagnosis."
+)
+_LAWHERN = (
+    "Lawhern et al. (2018). EEGNet: a compact convolutional neural network for EEG-based"
+    " brain-computer interfaces."
+)
+_BACH = (
+    "Bach et al. (2015). On pixel-wise explanations for non-linear classifier decisions by"
+    " layer-wise relevance propagation."
+)
+_DFT_LRP = "Vielhaben et al. (2024). Explainable AI for Time Series via Virtual Inspection Layers."
+
+#: Each work, with the names of the choices that come from it.
+_WORKS = {
+    _ELLIS_2023: ("cnn1d", "ellis2023", "interactions", "prototypes"),
+    _ELLIS_2022: ("long_filter", "ellis2022", "filters"),
+    _ELLIS_2021: ("sleep_cnn", "ellis2021", "timeline", "covariates"),
+    _CUI: ("interpretable_cnn", "cui2023", "faithfulness"),
+    _GABDRAKHIMOV: (
+        "cnn2d",
+        "knn",
+        "svm",
+        "random_forest",
+        "xgboost",
+        "ensemble",
+        "gabdrakhimov2023",
+    ),
+    _LAWHERN: ("eegnet",),
+    _BACH: ("lrp_epsilon", "lrp_alpha_beta"),
+    _DFT_LRP: (
+        "lrp_epsilon",
+        "lrp_alpha_beta",
+        "gradient_x_input",
+        "integrated_gradients",
+        "deeplift",
+    ),
+    "Simonyan, Vedaldi and Zisserman (2013). Deep Inside Convolutional Networks.": ("saliency",),
+    "Zeiler and Fergus (2014). Visualizing and understanding convolutional networks.": (
+        "deconvolution",
+    ),
+    "Springenberg et al. (2014). Striving for simplicity: The all convolutional net.": (
+        "guided_backprop",
+    ),
+    "Shrikumar et al. (2016). Not just a black box: Learning important features through"
+    " propagating activation differences.": ("deeplift", "gradient_x_input"),
+    "Sundararajan, Taly and Yan (2017). Axiomatic attribution for deep networks.": (
+        "integrated_gradients",
+    ),
+    "Lundberg and Lee (2017). A unified approach to interpreting model predictions.": ("shap",),
+}
+
+
+def citations(study: Study) -> list[str]:
+    """Return the data set's credit, then the works behind the other choices."""
+    chosen = {part.name for part in (study.model, study.preprocess, study.explainer)}
+    chosen |= {analysis.name for analysis in study.planned_analyses()}
+    dataset = study.dataset
+    licence = f" Licence: {dataset.licence}" if dataset.licence else ""
+    credit = [f"Data: {dataset.citation}{licence}"] if dataset.citation else []
+    return credit + [work for work, names in _WORKS.items() if chosen.intersection(names)]

@@ -1,0 +1,251 @@
+"""Puts defaults, YAML files and overrides together, in their order of precedence."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from eeglens.analysis.base import Analysis
+from eeglens.attribution.base import Explainer
+from eeglens.core.errors import ImpossibleError, UserError
+from eeglens.core.formats import FORMAT_VERSION, check_format
+from eeglens.models.base import Model
+from eeglens.study.config import files, typed
+from eeglens.study.config.files import Tree
+from eeglens.study.config.overrides import parse_value, set_key, split_override, unquoted
+from eeglens.study.config.typed import TARGET
+from eeglens.study.settings import Study
+
+#: Each top-level key that holds further keys, with the class that they describe.
+SECTIONS = {
+    key: cls for key, hint in typed.field_types(Study).items() if (cls := typed.nested_class(hint))
+}
+#: The sections that are chosen by name, with the folder of their choices.
+GROUPS = {
+    key: folder
+    for key in SECTIONS
+    if (files.CONF / (folder := "dataset" if key == "test_dataset" else key)).is_dir()
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    """A study, with the complete tree of keys that config.yaml stores to repeat it."""
+
+    study: Study
+    tree: Tree
+    config_dirs: tuple[Path, ...] = ()
+
+    def flat(self) -> dict[str, Any]:
+        """Return every setting by its dotted key."""
+        return flatten({k: v for k, v in self.tree.items() if k != "format_version"})
+
+    def as_yaml(self) -> str:
+        """Return the text of config.yaml, which ``eeglens run experiment=PATH`` repeats."""
+        return yaml.safe_dump(self.tree, sort_keys=False, allow_unicode=True)
+
+    def named(self, point: Sequence[str]) -> "Config":
+        """Return this config with its run named after its point in a grid."""
+        study = self.study
+        name = " ".join([study.run.name or f"{study.dataset.name} {study.model.name}", *point])
+        study = replace(study, run=replace(study.run, name=name))
+        return Config(study, _storable(study), self.config_dirs)
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return the values of a tree by their dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        is_branch = isinstance(value, Mapping) and value
+        flat |= flatten(value, f"{prefix}{key}.") if is_branch else {f"{prefix}{key}": value}
+    return flat
+
+
+def load_config(
+    overrides: Sequence[str] = (), config_dirs: Sequence[Path] = (), stored: Tree | None = None
+) -> Config:
+    """Return the validated config for these overrides, on top of a stored one if given."""
+    dirs = tuple(Path(folder).expanduser().absolute() for folder in config_dirs)
+    files.adopt(dirs)
+    words = _spelled_out(dict(split_override(word) for word in overrides))
+    groups = {key: unquoted(words.pop(key)) for key in list(words) if key in GROUPS}
+    experiment: Tree = {}
+    if "experiment" in words:
+        experiment = files.read_yaml(files.find_experiment(unquoted(words.pop("experiment")), dirs))
+        if "format_version" in experiment:
+            stored = experiment
+    if stored is None:
+        tree = files.compose_study(groups, experiment, dirs)
+    else:
+        tree = _restore(stored, groups, dirs)
+    tree = _with_defaults(tree)
+    # Which keys the explainer and the analyses have is known only once they are chosen.
+    late = {k: words.pop(k) for k in list(words) if k.startswith(("explainer.", "analysis."))}
+    _override(tree, words)
+    _choose_explainer(tree, dirs)
+    _choose_analyses(tree, dirs)
+    _override(tree, late)
+    study = _build(_interpolated(tree), dirs)
+    return Config(study, _storable(study), dirs)
+
+
+def load_choice(group: str, name: str, overrides: Sequence[str] = ()) -> Any:
+    """Return one choice of a group, such as a data set, with overrides of its own keys."""
+    node = files.compose_choice(group, name, ())
+    node.pop("implies", None)
+    for key, text in map(split_override, overrides):
+        set_key(node, SECTIONS[group], group, key.removeprefix(f"{group}."), text)
+    return typed.build(node, SECTIONS[group], group)
+
+
+def _spelled_out(words: dict[str, str]) -> dict[str, str]:
+    """Turn ``channels=[Fp1,Fp2]`` into the choice and the key that it stands for."""
+    if unquoted(words.get("channels", "")).startswith("["):
+        return words | {"channels": "custom", "channels.names": unquoted(words["channels"])}
+    return words
+
+
+def _merged(low: Any, high: Any) -> Any:
+    if not (isinstance(low, dict) and isinstance(high, dict)):
+        return high
+    return low | {key: _merged(low.get(key), value) for key, value in high.items()}
+
+
+def _escaped(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_escaped(item) for item in value]
+    return value.replace("${", r"\${") if isinstance(value, str) else value
+
+
+def _restore(stored: Tree, groups: dict[str, str], dirs: Sequence[Path]) -> Tree:
+    tree = _escaped(stored)
+    check_format(tree.pop("format_version", None), "The stored config")
+    nodes = [(folder, tree[key]) for key, folder in GROUPS.items() if tree.get(key)]
+    nodes += [("analysis", node) for node in tree.get("analysis", {}).values()]
+    for folder, node in nodes:
+        if folder != "search" and TARGET not in node:
+            node[TARGET] = _shipped_target(folder, node.get("name"))
+    for key, name in groups.items():
+        tree[key] = files.compose_choice(GROUPS[key], name, dirs, key)
+    if "search" not in tree:
+        tree["search"] = files.compose_choice("search", "channels_window", dirs)
+    return tree
+
+
+def _shipped_target(folder: str, name: object) -> str | None:
+    shipped = name in files.choices(folder)
+    return files.compose_choice(folder, str(name), ()).get(TARGET) if shipped else None
+
+
+def _with_defaults(composed: Tree) -> Tree:
+    implied: Tree = {}
+    for key in sorted(GROUPS, key=lambda key: key != "dataset"):
+        if isinstance(composed.get(key), dict):
+            own = composed[key].pop("implies", {})
+            implied = implied if key == "test_dataset" else _merged(implied, own)
+    tree = _merged(implied, composed)
+    for key, base in SECTIONS.items():
+        node = tree.get(key, None if key in GROUPS else {})
+        if key != "explainer" and isinstance(node, dict):
+            node = _merged(typed.defaults(typed.class_of(node, base, key)), node)
+        elif node is not None and not isinstance(node, dict):
+            raise UserError(
+                f'"{key}: {node}" cannot stand in a YAML file. Choose it in the list of defaults,'
+                f' as "- override /{key}: {node}", or set the keys under it.'
+            )
+        tree[key] = node
+    return copy.deepcopy(tree)
+
+
+def _override(tree: Tree, words: Mapping[str, str]) -> None:
+    top_level = typed.field_types(Study)
+    for key, text in words.items():
+        section, _, rest = key.partition(".")
+        if section not in top_level:
+            raise typed.unknown_key("", section, [*top_level, "experiment"])
+        if section == "analysis":
+            name, _, rest = rest.partition(".")
+            if name not in tree["analysis"]:
+                raise UserError(f"{key} has no effect unless you add analyses=[{name}].")
+            set_key(tree["analysis"][name], Analysis, f"analysis.{name}", rest, text)
+        elif section not in SECTIONS:
+            tree[key] = parse_value(key, text)
+        elif tree[section] is None:
+            raise UserError(f"{key} has no effect unless you choose one with {section}=NAME.")
+        elif not rest:
+            raise UserError(f"{key} holds keys, not a value. Set one as {key}.KEY=VALUE.")
+        else:
+            set_key(tree[section], SECTIONS[section], section, rest, text)
+
+
+def _choose_explainer(tree: Tree, dirs: Sequence[Path]) -> None:
+    node = tree["explainer"]
+    if node.get("name") == "auto":
+        del node["name"]
+        name = typed.build(_interpolated(tree)["model"], Model, "model").auto_explainer
+        tree["explainer"] = _merged(files.compose_choice("explainer", name, dirs), node)
+
+
+def _choose_analyses(tree: Tree, dirs: Sequence[Path]) -> None:
+    listed = [tree["analyses"]] if isinstance(tree["analyses"], str) else tree["analyses"]
+    names = tree["analyses"] = list(dict.fromkeys(typed.convert(listed, list[str], "analyses")))
+    given = tree.get("analysis") or {}
+    tree["analysis"] = {
+        name: _merged(files.compose_choice("analysis", name, dirs, "analyses"), given.get(name, {}))
+        for name in dict.fromkeys(["faithfulness", *names])
+    }
+
+
+def _interpolated(tree: Tree) -> Tree:
+    if "${" not in repr(tree):
+        return tree
+    try:
+        resolved: Any = OmegaConf.to_container(OmegaConf.create(tree), resolve=True)
+    except OmegaConfBaseException as error:
+        raise UserError(f"{error.full_key}: {str(error).splitlines()[0]}.") from error
+    return resolved
+
+
+def _build(tree: Tree, dirs: Sequence[Path]) -> Study:
+    types = typed.field_types(Study)
+    for key in sorted(tree.keys() - types.keys()):
+        raise typed.unknown_key("", key, list(types))
+    values = {k: typed.convert(tree[k], hint, k) for k, hint in types.items() if k != "analysis"}
+    analysis = {n: typed.build(v, Analysis, f"analysis.{n}") for n, v in tree["analysis"].items()}
+    _check_explainer(values["explainer"], values["model"], dirs)
+    return Study(**values, analysis=analysis)
+
+
+def _check_explainer(explainer: Explainer, model: Model, dirs: Sequence[Path]) -> None:
+    if explainer.suits(model):
+        return
+    fitting = [
+        name
+        for name in files.choices("explainer", dirs)
+        if name == "auto"
+        or typed.build(files.compose_choice("explainer", name, dirs), Explainer, name).suits(model)
+    ]
+    raise ImpossibleError(
+        f"explainer={explainer.name} cannot explain model={model.name}."
+        f" The explainers that can: {', '.join(fitting)}."
+    )
+
+
+def _storable(study: Study) -> Tree:
+    """Return the tree of a study. Our own choices go by name, so that their classes may move."""
+    tree = typed.plain(study)
+    del tree["search"]  # no part of a run, and its storage URL may hold a password
+    chosen = [(GROUPS[key], getattr(study, key), tree[key]) for key in GROUPS if key != "search"]
+    chosen += [("analysis", study.analysis[name], node) for name, node in tree["analysis"].items()]
+    for folder, value, node in chosen:
+        target = f"{type(value).__module__}.{type(value).__qualname__}"
+        if value is not None and target != _shipped_target(folder, value.name):
+            node[TARGET] = target
+    return {"format_version": FORMAT_VERSION, **tree}

@@ -1,0 +1,99 @@
+"""Scores, explains and analyses the tested folds of a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from eeglens.analysis.base import Evidence, Finding, TestedFold
+from eeglens.attribution.base import Explanation
+from eeglens.attribution.importance import Importance, importance, join
+from eeglens.core.terminal import say, track
+from eeglens.data.prepare import Prepared
+from eeglens.evaluation.metrics import Scores, class_table, score
+from eeglens.evaluation.predictions import prediction_table
+from eeglens.study.settings import Study
+
+
+@dataclass(frozen=True)
+class Result:
+    """All that a run found."""
+
+    prepared: Prepared
+    splits: pd.DataFrame
+    folds: Sequence[TestedFold]
+    predictions: pd.DataFrame
+    test: Scores
+    validation: Scores | None
+    members: Mapping[str, Scores]
+    explanation: Explanation
+    importance: Importance | None
+    findings: Sequence[Finding]
+
+    @property
+    def chance(self) -> float:
+        """The balanced accuracy of guessing."""
+        return 1 / self.predictions["label"].nunique()
+
+    def metrics(self) -> dict[str, float]:
+        """Return every metric by its name in MLflow."""
+        windows = self.prepared.windows
+        metrics = {"data/subjects": len(set(windows.subject)), "data/windows": len(windows)}
+        flat: dict[str, float] = metrics | self.test.flat("test")
+        if self.validation:
+            flat |= self.validation.flat("val")
+        for row in class_table(self.predictions).to_dict("records"):
+            flat |= {f"class/{n}/{row['class']}": row[n] for n in ("precision", "recall", "f1")}
+        for name, scores in self.members.items():
+            flat |= {f"member/{name}/{metric}": value for metric, value in scores.values.items()}
+        for column in self.folds[0].prediction.columns:
+            flat[f"test/mean_{column}"] = self.predictions[column].mean()
+        for finding in self.findings:
+            flat |= {f"{finding.name}/{name}": value for name, value in finding.metrics.items()}
+        return flat
+
+
+def pooled_predictions(folds: Sequence[TestedFold], member: str | None = None) -> pd.DataFrame:
+    """Return the test predictions of all folds: the model's own, or one member's."""
+    tables = []
+    for index, fold in enumerate(folds):
+        prediction = fold.prediction
+        probabilities = prediction.members[member] if member else prediction.probabilities
+        table = prediction_table(fold.windows, probabilities, index)
+        tables.append(table.assign(**prediction.columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def conclude(
+    study: Study,
+    prepared: Prepared,
+    splits: pd.DataFrame,
+    folds: Sequence[TestedFold],
+    validation: Scores | None,
+) -> Result:
+    """Score the folds, explain every test window, and run the analyses."""
+    predictions = pooled_predictions(folds)
+    if study.explainer.name != "none":
+        say(f"Explaining {len(predictions)} test windows with {study.explainer.name}")
+    parts = [
+        study.explainer.explain(fold.fitted, fold.windows, seed=study.seed)
+        for fold in track(folds, "Explaining folds")
+    ]
+    explanation = join(parts, [len(fold.windows) for fold in folds])
+    evidence = Evidence(study.model, folds, predictions, study.explainer, explanation, study.seed)
+    findings = []
+    for analysis in study.planned_analyses():
+        say(f"Analysing: {analysis.name}")
+        findings.append(analysis.run(evidence))
+    return Result(
+        prepared,
+        splits,
+        folds,
+        predictions,
+        score(predictions),
+        validation,
+        {name: score(pooled_predictions(folds, name)) for name in folds[0].prediction.members},
+        explanation,
+        importance(explanation, predictions["subject"].to_numpy(str)),
+        findings,
+    )

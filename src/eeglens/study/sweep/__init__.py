@@ -1,0 +1,1 @@
+"""Optuna sweeps whose winner is tested on people that no trial saw."""

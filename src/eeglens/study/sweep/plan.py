@@ -1,0 +1,103 @@
+"""What a sweep's command line asks for, checked before any work."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from eeglens.core.errors import ImpossibleError, UserError
+from eeglens.study.config import Config, load_config
+from eeglens.study.config.grid import as_sweep
+from eeglens.study.config.load import GROUPS
+from eeglens.study.config.overrides import split_override
+from eeglens.study.search_settings import Search
+from eeglens.study.sweep.space import Dimension
+
+Point = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The fixed overrides, the searched keys, and how to search them."""
+
+    fixed: tuple[str, ...]
+    config_dirs: tuple[Path, ...]
+    search: Search
+    space: tuple[Dimension, ...]
+
+    def config(self, point: Point) -> Config:
+        """Return the config of one point."""
+        return load_config([*self.fixed, *(f"{k}={v}" for k, v in point.items())], self.config_dirs)
+
+    def _group_points(self) -> Iterator[dict[str, str]]:
+        groups = [dimension for dimension in self.space if dimension.key in GROUPS]
+        for values in itertools.product(*(dimension.choices for dimension in groups)):
+            yield {dimension.key: value for dimension, value in zip(groups, values, strict=True)}
+
+    def base_configs(self) -> Iterator[Config]:
+        """Yield valid configs that can stand for the sweep, the one with nothing searched first."""
+        firsts = {dimension.key: dimension.extremes()[0] for dimension in self.space}
+        for point in [{}, *(firsts | point for point in self._group_points())]:
+            with suppress(UserError):
+                yield self.config(point)
+
+    def check(self) -> None:
+        """Refuse a misspelt key or value, and a space in which nothing can run."""
+        for dimension in self.space:
+            errors = [self._error_with(dimension.key, value) for value in dimension.extremes()]
+            for error in errors:
+                if error and (all(errors) or not isinstance(error, ImpossibleError)):
+                    raise error
+        if not self.space:
+            self.config({})
+
+    def _error_with(self, key: str, value: str) -> UserError | None:
+        """Return why this value works with no choice of the searched groups, if it does not."""
+        errors = []
+        for point in self._group_points():
+            try:
+                self.config(point | {key: value})
+            except UserError as error:
+                errors.append(error)
+            else:
+                return None
+        return max(errors, key=lambda error: isinstance(error, ImpossibleError))
+
+
+def plan_sweep(overrides: Sequence[str], config_dirs: Sequence[Path] = ()) -> Plan:
+    """Sort the overrides into fixed and searched ones.
+
+    Keys searched on the command line add to the space of ``search=`` or of an experiment, and
+    replace the default one. A key that is fixed there is taken out of the space.
+    """
+    words = dict(map(split_override, overrides))
+    of_search = {key: words.pop(key) for key in list(words) if key.partition(".")[0] == "search"}
+    searched = {key: words.pop(key) for key, text in list(words.items()) if as_sweep(key, text)}
+    for key in [key for key in of_search if key.startswith("search.space.")]:
+        searched[key.removeprefix("search.space.")] = of_search.pop(key)
+    if "search" not in of_search and searched and "experiment" not in words:
+        of_search["search"] = "custom"
+    if "experiment" in words:
+        of_search["experiment"] = words["experiment"]
+    config = load_config([f"{key}={text}" for key, text in of_search.items()], config_dirs)
+    search = config.study.search
+    texts = {key: text for key, text in search.space.items() if key not in words} | searched
+    if search.each_channel:
+        texts.pop("channels", None)
+    elif not texts:
+        raise UserError("There is nothing to search. Add a key such as window.seconds=2,4,10.")
+    for key in texts:
+        if key in ("dataset", "dataset.path", "experiment") or key.startswith(("run.", "search")):
+            raise UserError(
+                f"{key} cannot be searched: all trials share one study, with the same test people."
+                " Run one sweep for each value."
+            )
+    fixed = tuple(f"{key}={text}" for key, text in words.items())
+    space = tuple(Dimension.parse(key, text) for key, text in texts.items())
+    plan = Plan(fixed, config.config_dirs, search, space)
+    plan.check()
+    if search.sampler == "grid":
+        for dimension in space:
+            dimension.grid()
+    return plan

@@ -1,0 +1,84 @@
+"""A sweep: search on some people, then test the winner once on the others."""
+
+from contextlib import closing
+from functools import partial
+
+from eeglens.core.errors import ImpossibleError, UserError
+from eeglens.core.terminal import say, warn
+from eeglens.data.prepare import Prepared, prepare
+from eeglens.report.page import Page
+from eeglens.study.config import Config
+from eeglens.study.publish import Outcome
+from eeglens.study.run import announce
+from eeglens.study.sweep.driver import Driver, grid_points
+from eeglens.study.sweep.family import Family
+from eeglens.study.sweep.launchers import start_launcher
+from eeglens.study.sweep.plan import Plan, Point
+from eeglens.study.sweep.studies import Studies, open_studies
+from eeglens.study.sweep.trials import label
+from eeglens.study.sweep.winner import TESTS, test_winners
+from eeglens.tracking.location import Location
+from eeglens.tracking.store import Run
+
+
+def sweep(plan: Plan) -> Outcome:
+    """Start or go on with a sweep, as one MLflow run with a child for each trial."""
+    location, search = Location.current(), plan.search
+    location.check_reachable()
+    base, prepared = _base(plan)
+    announce(prepared, base.study.split.leaks)
+    if search.sampler == "grid" and (size := len(grid_points(plan))) > search.trials:
+        warn(f"The grid has {size} points, and search.trials={search.trials} leaves out the last.")
+    with (
+        open_studies(plan, base, prepared) as studies,
+        closing(start_launcher(search, location.folder)) as launcher,
+    ):
+        family = Family(plan, base, prepared, studies)
+        if earlier := _finished_before(plan, studies, family):
+            return earlier
+        say(f'Study "{studies.name}": no trial sees {_kept_back(studies)}.')
+        family.close_strays()
+        family.parent.set_status("RUNNING")
+        with family.parent.active():
+            family.parent.log(tags={"search.trials": search.trials})
+            for fold, study in enumerate(studies.studies):
+                child = partial(_child, family, f"outer {fold} " if search.outer_folds else "")
+                people, channels = studies.test_people[fold], prepared.windows.channels
+                Driver(plan, study, people, channels, launcher, child).run()
+            launcher.close()  # its memory and cores go to the winner
+            return test_winners(plan, studies, family)
+
+
+def _base(plan: Plan) -> tuple[Config, Prepared]:
+    """Return a config that stands for the sweep, with its data: they say who the people are."""
+    refusal = UserError("No point of the search space gives a valid config.")
+    for config in plan.base_configs():
+        study = config.study
+        try:
+            return config, prepare(study.dataset, study.preprocess, study.channels, study.window)
+        except ImpossibleError as error:
+            refusal = error
+    raise refusal
+
+
+def _kept_back(studies: Studies) -> str:
+    if len(studies.studies) > 1:
+        return f"the test people of its own outer fold, of which there are {len(studies.studies)}"
+    return f"the {len(studies.test_people[0])} test people"
+
+
+def _child(family: Family, outer: str, number: int, point: Point, config: Config | None) -> Run:
+    member = f"{outer}trial {number}"
+    return family.child(member, f"{member}: {label(point)}", "trial", config, point)
+
+
+def _finished_before(plan: Plan, studies: Studies, family: Family) -> Outcome | None:
+    """Return the stored outcome if there is nothing left to do, so that no one is tested twice."""
+    tests = studies.studies[0].user_attrs.get(TESTS)
+    wanted = plan.search.trials
+    if plan.search.sampler == "grid":
+        wanted = min(wanted, len(grid_points(plan)))
+    if not (family.was_finished and tests and tests[-1]["trials"] >= wanted):
+        return None
+    say(f'The study "{studies.name}" is finished. Raise search.trials to go on with it.')
+    return Outcome(family.parent.id, Page("", tests[-1]["finding"], tests[-1]["warnings"], []))

@@ -1,0 +1,76 @@
+"""A run's folder on disk. It outlives a run that is cut short, so that finished folds are kept."""
+
+import inspect
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from eeglens import __version__
+from eeglens.core.files import cache_folder, digest
+from eeglens.study.config import Config
+from eeglens.tracking.location import TrackingError
+
+_DECIDES_TRAINING = ("preprocess", "channels", "window", "split", "model", "train", "selector")
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """``model`` holds a folder for each finished fold; ``artifacts`` holds all else to log."""
+
+    root: Path
+
+    @property
+    def model(self) -> Path:
+        return self.root / "model"
+
+    @property
+    def artifacts(self) -> Path:
+        return self.root / "artifacts"
+
+    def swap_run_id(self, run_id: str) -> str | None:
+        """Record the run that works here, and return the one that did before."""
+        marker = self.root / "run_id"
+        before = marker.read_text() if marker.exists() else None
+        marker.write_text(run_id)
+        return before or None
+
+
+def training_key(config: Config, *data: object) -> str:
+    """Return a key that differs whenever the trained models could."""
+    source = ""
+    with suppress(OSError, TypeError):  # a user may edit their model between two tries
+        source = inspect.getsource(inspect.getmodule(type(config.study.model)))  # type: ignore[arg-type]
+    settings = [config.tree[key] for key in (*_DECIDES_TRAINING, "seed")]
+    return digest(__version__, source, settings, *data)
+
+
+@contextmanager
+def workspace(key: str, *, resume: bool) -> Iterator[Workspace]:
+    """Yield the folder for ``key``, and remove it if the block succeeds."""
+    runs = cache_folder("runs")
+    lock = FileLock(runs / f"{key}.lock")
+    try:
+        lock.acquire(blocking=False)
+        space = Workspace(runs / key)
+    except Timeout:  # the same run is at work in another process
+        space = Workspace(Path(tempfile.mkdtemp(dir=runs)))
+    try:
+        for stale in [space.artifacts, *(space.model.glob(".partial-*" if resume else "*"))]:
+            shutil.rmtree(stale, ignore_errors=True)
+        space.model.mkdir(parents=True, exist_ok=True)
+        space.artifacts.mkdir()
+        yield space
+        shutil.rmtree(space.root)
+    except TrackingError as error:
+        if not any(space.model.iterdir()):
+            raise
+        raise TrackingError(
+            f'{error} The finished work is kept in "{space.root}"; run the same command to go on.'
+        ) from error
+    finally:
+        lock.release()

@@ -1,0 +1,2 @@
+_target_: nearest_mean.NearestMean
+name: nearest_mean
