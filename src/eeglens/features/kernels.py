@@ -11,7 +11,7 @@ from eeglens.features.compiling import kernel
 _TINY = 1e-20
 _HIGUCHI_LAGS = 10
 # Scans are padded to whole blocks of this size, so that they never leave the vector loop.
-_BLOCK = 64
+_BLOCK = 32
 
 
 def time_features(signals: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
@@ -225,6 +225,9 @@ def _sample_entropy(signals: np.ndarray, orders: np.ndarray) -> np.ndarray:
     ranked = np.empty(n)
     rank, low, width = np.empty(n, small), np.empty(n, small), np.empty(n, small)
     second, third = np.zeros(n + _BLOCK, small), np.zeros(n + _BLOCK, small)
+    places = np.empty(n + _BLOCK, small)
+    for i in range(n + _BLOCK):
+        places[i] = i
     for row in range(rows):
         z, order = signals[row], orders[row]
         for i in range(n):
@@ -247,15 +250,15 @@ def _sample_entropy(signals: np.ndarray, orders: np.ndarray) -> np.ndarray:
                 continue
             low2, width2 = low[second[i]], width[second[i]]
             low3, width3 = low[third[i]], width[third[i]]
-            run = small(low[i] + width[i] - i - 1)
-            seconds, thirds = second[i + 1 :], third[i + 1 :]
-            two = three = j_small = small(0)
-            for j in range((np.int64(run) + _BLOCK - 1) // _BLOCK * _BLOCK):
-                # Unsigned, a rank below the run wraps round to above its width.
-                near = (j_small < run) & (small(seconds[j] - low2) < width2)
+            end = small(low[i] + width[i])
+            two = three = small(0)
+            for step in range((np.int64(end) - i + _BLOCK - 2) // _BLOCK * _BLOCK):
+                # Unsigned, an index needs no check for being negative, and a rank below the
+                # run wraps round to above its width.
+                j = np.uint64(i + 1 + step)
+                near = (places[j] < end) & (small(second[j] - low2) < width2)
                 two = small(two + small(near))
-                three = small(three + small(near & (small(thirds[j] - low3) < width3)))
-                j_small = small(j_small + small(1))
+                three = small(three + small(near & (small(third[j] - low3) < width3)))
             pairs += np.int64(two)
             triples += np.int64(three)
         out[row] = math.log(pairs / triples) if triples else math.log((n - 2) * (n - 3) / 2)

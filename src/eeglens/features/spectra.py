@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from eeglens.features.definitions import BAND_SEGMENT_SECONDS, ENTROPY_SEGMENT, Features
 
@@ -42,7 +43,7 @@ def _welch(signals: np.ndarray, length: int) -> np.ndarray:
     segments = sliding_window_view(signals, length, axis=1)[:, :: length - length // 2]
     tapered = segments - segments.mean(axis=2, keepdims=True)
     tapered *= taper
-    parts = np.fft.rfft(tapered).view(np.float64)
+    parts = fft.rfft(tapered).view(np.float64)
     squares = np.einsum("rsf,rsf->rf", parts, parts)
     power = squares[:, ::2] + squares[:, 1::2]
     power[:, 1 : (length + 1) // 2] *= 2

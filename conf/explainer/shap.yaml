@@ -1,0 +1,2 @@
+_target_: eeglens.attribution.tabular.choices.Shap
+name: shap

@@ -1,0 +1,2 @@
+_target_: eeglens.models.classical.riemann.Riemann
+name: riemann

@@ -1,0 +1,1 @@
+"""Explainers for the models that classify engineered features."""

@@ -1,0 +1,76 @@
+"""A covariance model trained on one fold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.linear_model import LogisticRegression
+
+from eeglens.data.windows import Windows
+from eeglens.features.covariances import band_covariances, mean_covariances, tangent_vectors
+from eeglens.models.base import Fitted, Prediction
+from eeglens.models.classical.riemann import Riemann
+from eeglens.models.classical.storage import Layout, read_model, write_model
+
+
+@dataclass(eq=False)
+class FittedRiemann(Fitted):
+    """A linear classifier of tangent vectors at ``reference``, the training windows' mean."""
+
+    layout: Layout
+    bands: Sequence[tuple[float, float]]
+    shrinkage: float
+    reference: np.ndarray  # (bands, channels, channels)
+    weights: np.ndarray  # (classes, tangent dimensions)
+    intercepts: np.ndarray
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def fit(cls, model: Riemann, train: Windows) -> FittedRiemann:
+        """Train on ``train``."""
+        layout, bands = Layout.of(train), model.usable_bands(train)
+        covariances = band_covariances(train, bands, model.shrinkage)
+        reference = mean_covariances(covariances)
+        regression = LogisticRegression(
+            C=model.cost, class_weight="balanced" if model.balanced else None, max_iter=2000
+        ).fit(tangent_vectors(covariances, reference), train.label)
+        weights, intercepts = regression.coef_, regression.intercept_
+        if len(weights) == 1:
+            weights, intercepts = np.r_[0 * weights, weights], np.r_[0, intercepts]
+        notes = layout.notes + [
+            f"The band from {low:g} to {high:g} Hz is left out: windows of {train.n_times} samples"
+            f" at {train.sfreq:g} Hz hold no frequency in it."
+            for low, high in pairwise(model.band_edges)
+            if (low, high) not in bands
+        ]
+        return cls(layout, bands, model.shrinkage, reference, weights, intercepts, notes)
+
+    def covariances(self, windows: Windows) -> np.ndarray:
+        """Return matrices of shape (windows, bands, channels, channels)."""
+        return band_covariances(self.layout.conform(windows), self.bands, self.shrinkage)
+
+    def recentred(self, windows: Windows) -> FittedRiemann:
+        """Return this model with the mean of ``windows`` as its reference, reading no labels."""
+        return replace(self, reference=mean_covariances(self.covariances(windows)))
+
+    def predict(self, windows: Windows) -> Prediction:
+        vectors = tangent_vectors(self.covariances(windows), self.reference)
+        logits = vectors @ self.weights.T + self.intercepts
+        return Prediction(self.layout.widen(softmax(logits, axis=1)))
+
+    def save(self, folder: Path) -> None:
+        facts = {"bands": self.bands, "shrinkage": self.shrinkage, "notes": list(self.notes)}
+        arrays = {name: getattr(self, name) for name in ("reference", "weights", "intercepts")}
+        write_model(folder, self.layout, facts, arrays)
+
+    @classmethod
+    def load(cls, folder: Path) -> FittedRiemann:
+        """Read what ``save`` wrote."""
+        layout, facts, arrays = read_model(folder)
+        bands = [(low, high) for low, high in facts["bands"]]
+        return cls(layout, bands, facts["shrinkage"], notes=facts["notes"], **arrays)
