@@ -10,6 +10,7 @@ from eeglens.core.bands import RHYTHMS
 from eeglens.core.errors import ImpossibleError, UserError, check_choice, check_range
 from eeglens.data.channels import STANDARD_19, standard_name
 from eeglens.data.datasets.base import Dataset, Reader, Source
+from eeglens.data.datasets.planted import Plant, Site, planted, spindle_marks
 from eeglens.data.limits import MAX_TABLE_ROWS, check_size
 from eeglens.data.signals import Signal
 
@@ -60,6 +61,10 @@ class Simulated(Dataset):
     classes: int | tuple[str, ...] = ("control", "case")
     #: What sets the classes apart.
     effect: Effect = field(default_factory=Effect)
+    #: What else does: findings for the analyses, and flaws for the audit.
+    plant: Plant = field(default_factory=Plant)
+    #: The lab's equipment.
+    site: Site = field(default_factory=Site)
     #: How much people differ in their spectra and channel gains. With 0, all are alike.
     fingerprint: float = 1.0
     #: Seeds the people and their signals, apart from the study's seed.
@@ -88,8 +93,9 @@ class Simulated(Dataset):
         check_range("dataset.fingerprint", self.fingerprint, at_least=0, at_most=10)
         check_range("dataset.seed", self.seed, at_least=0)
         check_size("dataset=simulated", len(channels), self.seconds * self.sfreq, self.sfreq)
-        if self.effect.size:
+        if self.effect.size or self.plant.coupling:
             self._check_effect()
+        self.plant.check(self)
 
     def _check_effect(self) -> None:
         if not self.effect.channels:
@@ -129,14 +135,35 @@ class Simulated(Dataset):
     def sources(self) -> list[Source]:
         classes, sources = self.class_order(), []
         for person in range(self.subjects):
-            random = self.random(person, "covariates")
-            covariates: dict[str, str | float] = {
-                "age": float(random.integers(20, 71)),
-                "sex": str(random.choice(["female", "male"])),
-            }
             name, label = f"S{person + 1:02d}", classes[person % len(classes)]
-            sources.append(Source(name, name, label, Reader(_simulate, self, person), covariates))
+            is_copy = person >= self.subjects - self.plant.copies
+            reader = Reader(_simulate, self, person % len(classes) if is_copy else person)
+            sources.append(Source(name, name, label, reader, self.covariates(person)))
         return sources
+
+    def covariates(self, person: int) -> dict[str, str | float]:
+        """Return a person's age and sex."""
+        random = self.random(person, "covariates")
+        return {
+            "age": float(random.integers(20, 71)),
+            "sex": str(random.choice(["female", "male"])),
+        }
+
+    def grade(self, person: int) -> float:
+        """Return 0 for a person of the first class, rising to 1 for the last."""
+        classes = len(self.class_order())
+        return (person % classes) / (classes - 1)
+
+    @property
+    def effect_rows(self) -> np.ndarray:
+        """Whether each channel carries the effect."""
+        return np.isin(self.channel_names, [standard_name(name) for name in self.effect.channels])
+
+    @property
+    def effect_spectrum(self) -> np.ndarray:
+        """The effect's amplitude, fading at the edges so that short windows keep it in band."""
+        low, high = self.effect.edges
+        return np.sin(np.pi * np.clip((self.frequencies - low) / (high - low), 0, 1))
 
     def random(self, person: int, purpose: str) -> np.random.Generator:
         """Return a stream of its own, so that planting one thing changes no other."""
@@ -168,22 +195,17 @@ def _background(study: Simulated, person: int) -> np.ndarray:
 
 
 def _class_effect(study: Simulated, person: int) -> np.ndarray:
-    effect, classes = study.effect, len(study.class_order())
-    size = effect.size * (person % classes) / (classes - 1)
-    planted = np.isin(study.channel_names, [standard_name(name) for name in effect.channels])
+    rows, age = study.effect_rows, float(study.covariates(person)["age"])
+    size = study.effect.size * study.grade(person) * (1 + study.plant.age * (age - 45) / 25)
     if not size:
-        return np.zeros((len(planted), 1))
-    # The rhythm fades towards the band's edges, so that a short window does not smear it outside.
-    low, high = effect.edges
-    shape = np.sin(np.pi * np.clip((study.frequencies - low) / (high - low), 0, 1))
-    rhythm = study.noise(study.random(person, "effect"), np.tile(shape, (len(planted), 1)))
-    return size * planted[:, None] * rhythm
-
-
-#: What a recording is the sum of, each in units of the background's amplitude.
-_PARTS = (_background, _class_effect)
+        return np.zeros((len(rows), 1))
+    spectra = np.tile(study.effect_spectrum, (len(rows), 1))
+    return size * rows[:, None] * study.noise(study.random(person, "effect"), spectra)
 
 
 def _simulate(study: Simulated, person: int) -> Signal:
-    data = _MICROVOLTS * np.asarray(sum(part(study, person) for part in _PARTS))
-    return Signal(data.astype(np.float32), study.channel_names, study.sfreq)
+    true = _background(study, person) + _class_effect(study, person) + planted(study, person)
+    gain = _MICROVOLTS * (1 + study.plant.gain * study.grade(person))
+    data = gain * study.site.matrix(len(true)) @ true
+    marks = spindle_marks(study, person)
+    return Signal(data.astype(np.float32), study.channel_names, study.sfreq, marks)
