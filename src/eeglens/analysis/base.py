@@ -47,7 +47,9 @@ class Finding:
     name: str
     title: str
     sentences: Sequence[str]
-    #: Sentences that belong at the top of the report and in the terminal.
+    #: Sentences for the finding at the top of the report and in the terminal.
+    headline: Sequence[str] = ()
+    #: Sentences shown there as warnings.
     warnings: Sequence[str] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     arrays: Mapping[str, xr.Dataset] = field(default_factory=dict)

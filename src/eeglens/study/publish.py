@@ -76,6 +76,7 @@ def describe(study: Study, result: Result, protocol: str | None = None) -> Page:
         if result.importance:
             finding += wording.importance_sentences(result.importance)
             sections.append(run_page.importance_section(result.importance))
+        finding += [sentence for found in result.findings for sentence in found.headline]
         sections += [run_page.finding_section(found) for found in result.findings]
         sections.append(run_page.training_section(result.folds))
         sections.append(run_page.data_section(result.prepared, result.explanation.notes))
