@@ -7,6 +7,9 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
     submod_attrs={
         "channel_sets": ["ChannelSet"],
         "datasets.base": ["Dataset", "Event", "Reader", "Source"],
+        "datasets.memory": ["InMemory"],
+        "readers.arrays": ["from_array", "from_mne"],
+        "readers.formats": ["read_file"],
         "preprocess": ["Preprocess"],
         "signals": ["Annotation", "Signal"],
         "windowing": ["Windowing"],

@@ -17,7 +17,7 @@ from eeglens.core.files import atomic, cache_folder, digest
 from eeglens.data.cleaning import clean
 from eeglens.data.datasets.base import Dataset, Source
 from eeglens.data.faults import FAULT
-from eeglens.data.identity import array_key, reader_key
+from eeglens.data.identity import array_key, content_key, reader_key
 from eeglens.data.mapped import Stored
 from eeglens.data.preprocess import Preprocess
 from eeglens.data.signals import Annotation, Stretch, amplitude
@@ -74,7 +74,7 @@ def cleaned(dataset: Dataset, source: Source, settings: Preprocess) -> Entry:
     result = clean(source.name, signal, settings)
     facts = Facts(
         key=digest(array_key(result.data), signal.channels, float(result.sfreq)),
-        content=digest(sorted(array_key(row) for row in signal.data)),
+        content=content_key(signal.data),
         channels=list(signal.channels),
         others=list(signal.others),
         dead=result.dead,

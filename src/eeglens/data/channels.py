@@ -26,6 +26,7 @@ _REFERENCE = re.compile(r"ref\d?|le|re|ar|av|avg|avr|car|cms|(?:[am][12][+/]?){1
 _NOT_EEG = re.compile(
     r"e[ck]g|eog|emg|(?<![a-z])(?:erg|exg|gsr|eda|resp|temp|s[ap]o2|pleth|ppg|puls|status|sti[m ]"
     r"|trig|mark|event|annot|photic|acc|gyr|misc|aux|snor|flow|thor|abd|chin|body|posit|light"
+    r"|label|class|target|subject|stage|epoch"
     r"|batter|time|count|sample|index|(?:[lr]oc|ibi|hr|bursts|suppr|dc\d*)(?![a-z]))",
     re.I,
 )
@@ -136,15 +137,15 @@ def locations(names: Iterable[str]) -> dict[str, np.ndarray]:
     for name in names:
         electrodes = _electrodes(name)
         if electrodes and all(electrode in montage for electrode in electrodes):
-            ends = np.array([montage[electrode] for electrode in electrodes]) - _CENTRE
+            ends = np.array([montage[electrode] for electrode in electrodes]) - HEAD_CENTRE
             middle = ends.mean(axis=0)
             radius = np.linalg.norm(ends, axis=1).mean()
-            found[name] = _CENTRE + middle * radius / np.linalg.norm(middle)
+            found[name] = HEAD_CENTRE + middle * radius / np.linalg.norm(middle)
     return found
 
 
 #: The centre of the sphere whose equator passes near Fpz, T3, Oz and T4, in metres.
-_CENTRE = np.array([0.0, 0.015, 0.035])
+HEAD_CENTRE = np.array([0.0, 0.015, 0.035])
 HEAD_RADIUS = 0.095
 
 
@@ -155,7 +156,7 @@ def positions(names: Iterable[str]) -> dict[str, tuple[float, float]]:
     """
     flat = {}
     for name, place in locations(names).items():
-        x, y, z = place - _CENTRE
+        x, y, z = place - HEAD_CENTRE
         radius = HEAD_RADIUS * np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
         angle = np.arctan2(y, x)
         flat[name] = (float(radius * np.cos(angle)), float(radius * np.sin(angle)))

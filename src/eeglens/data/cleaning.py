@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from eeglens.core.errors import ImpossibleError
 from eeglens.data import faults as fault
-from eeglens.data import filters
+from eeglens.data import filters, repair
 from eeglens.data.channels import on_scalp, standard_name
+from eeglens.data.ica import remove_artifacts
 from eeglens.data.limits import check_size
 from eeglens.data.preprocess import Preprocess
 from eeglens.data.signals import Signal, Stretch, bounds, listed
@@ -39,7 +40,15 @@ def clean(name: str, signal: Signal, settings: Preprocess) -> Cleaned:
     data = _bridged(signal.data, faults)
     warnings: list[str] = []
     report = None
-
+    if settings.bad_channels == "interpolate":
+        data, faults = _repaired(data, signal.channels, faults, warnings)
+    if settings.ica.remove and (sound := ~_mostly_faulty(faults, data.shape)).any():
+        rows = [row for row in repair.placed(signal.channels) if sound[row]]
+        faulty = fault.faulty_samples(faults[np.isin(faults["channel"], rows)], data.shape[1])
+        data, report = remove_artifacts(
+            name, replace(signal, data=data), rows, faulty, settings.ica
+        )
+        faults = _spread(faults, rows, list(range(len(data))))
     data, stretches = _filtered(name, data, signal, settings, warnings)
     faults = _moved(faults, signal, stretches, data.shape[1], sfreq)
     dead = fault.shares(faults, data.shape).sum(axis=0) > 0.99
@@ -67,10 +76,33 @@ def _bridged(data: np.ndarray, faults: np.ndarray) -> np.ndarray:
     data = data.copy()
     for channel in gappy:
         row = data[channel]
-        finite = np.isfinite(row)
+        finite = fault.is_sample(row)
         known = np.flatnonzero(finite)
         row[~finite] = np.interp(np.flatnonzero(~finite), known, row[known]) if len(known) else 0
     return data
+
+
+def _mostly_faulty(faults: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return fault.shares(faults, shape).sum(axis=0) > 0.5
+
+
+def _repaired(
+    data: np.ndarray, channels: tuple[str, ...], faults: np.ndarray, warnings: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    bad = _mostly_faulty(faults, data.shape)
+    bad |= repair.noisy(data, bad)
+    if not bad.any():
+        return data, faults
+    data, rebuilt, used = repair.interpolate(data, channels, bad)
+    if rebuilt:
+        names = listed([channels[row] for row in rebuilt])
+        warnings.append(f"has bad channels that were interpolated: {names}.")
+    if left := [channels[row] for row in np.flatnonzero(bad) if row not in rebuilt]:
+        warnings.append(
+            f"has bad channels that cannot be interpolated, for lack of a position or of sound"
+            f" neighbours: {listed(left)}."
+        )
+    return data, _spread(faults[~np.isin(faults["channel"], rebuilt)], used, rebuilt)
 
 
 def _filtered(
@@ -124,7 +156,7 @@ def _reference_rows(
     shape: tuple[int, ...],
 ) -> list[int]:
     if settings.reference == "average":
-        usable = fault.shares(faults, shape).sum(axis=0) <= 0.5
+        usable = ~_mostly_faulty(faults, shape)
         rows = [channels.index(channel) for channel in on_scalp(channels)]
         if len(rows) < 2:
             raise ImpossibleError(
@@ -147,12 +179,11 @@ def _spread(faults: np.ndarray, sources: list[int], targets: list[int]) -> np.nd
     if not len(missing):
         return faults
     spans = fault.runs(fault.faulty_samples(missing, missing["stop"].max()))
-    kept = faults[(faults["kind"] != fault.MISSING) | ~np.isin(faults["channel"], targets)]
-    own = faults[(faults["kind"] == fault.MISSING) & np.isin(faults["channel"], targets)]
-    extra = own[~np.isin(own["channel"], sources)]
-    return np.concatenate(
-        [kept, extra, *(fault.as_faults(fault.MISSING, row, spans) for row in targets)]
+    replaced = (faults["kind"] == fault.MISSING) & np.isin(
+        faults["channel"], [*{*sources} & {*targets}]
     )
+    spread = [fault.as_faults(fault.MISSING, row, spans) for row in targets]
+    return np.concatenate([faults[~replaced], *spread])
 
 
 def _scale(data: np.ndarray, faults: np.ndarray, dead: np.ndarray, scale: str) -> list[float]:
@@ -163,8 +194,9 @@ def _scale(data: np.ndarray, faults: np.ndarray, dead: np.ndarray, scale: str) -
     for channel in np.flatnonzero(~dead):
         row, own = data[channel], faults[faults["channel"] == channel]
         sound = row[~fault.faulty_samples(own, len(row))] if len(own) else row
-        spreads[channel] = sound.std(dtype=np.float64)
-        row -= sound.mean(dtype=np.float64)
+        if len(sound):
+            spreads[channel] = sound.std(dtype=np.float64)
+            row -= sound.mean(dtype=np.float64)
     if scale == "recording" and spreads.any():
         spreads[:] = np.median(spreads[spreads > 0])
     spreads[spreads == 0] = 1

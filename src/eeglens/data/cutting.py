@@ -13,7 +13,7 @@ from eeglens.data import faults as fault
 from eeglens.data.cache import Entry, Facts
 from eeglens.data.datasets.base import Event
 from eeglens.data.limits import MAX_WINDOWS
-from eeglens.data.signals import bounds, listed
+from eeglens.data.signals import bounds, listed, marks_bad
 from eeglens.data.windowing import Windowing
 
 TOO_SHORT = "shorter than one window"
@@ -44,7 +44,8 @@ def cut(
                 " one label and no events. Use 0, or a positive offset to skip their start."
             )
         labels = [Event(facts.stretches[0].onset, np.inf, labels)]
-    start, label = _place(facts, _joined(labels, facts.sfreq), window, dropped)
+    events = list(labels) if window.offset else _joined(labels, facts.sfreq)
+    start, label = _place(facts, events, window, dropped)
 
     rows = [facts.channels.index(name) for name in channels]
     reasons = np.full(len(start), "", object)
@@ -122,12 +123,7 @@ def _mark_faults(
 
 
 def _mark_annotated(reasons: np.ndarray, facts: Facts, start: np.ndarray, length: int) -> None:
-    """Follow MNE, where an annotation that starts with BAD marks a span to leave out."""
-    bad = [
-        a
-        for a in facts.annotations
-        if a.text.lower().startswith(("bad_", "bad ")) or a.text.lower() == "bad"
-    ]
+    bad = [mark for mark in facts.annotations if marks_bad(mark.text)]
     if not bad:
         return
     firsts, onsets = np.array(facts.stretches).T

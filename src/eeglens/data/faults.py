@@ -13,6 +13,11 @@ _FLAT_SECONDS = 1.0
 _CLIPPED_SAMPLES = 3
 
 
+def is_sample(values: np.ndarray) -> np.ndarray:
+    """Mark real values: not NaN or infinity, nor the huge numbers that some files put for them."""
+    return np.abs(values) < 1e15
+
+
 def runs(mask: np.ndarray) -> np.ndarray:
     """Return the first index of each run of True and the one after its last, as (runs, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
@@ -30,7 +35,7 @@ def find_faults(data: np.ndarray, sfreq: float) -> np.ndarray:
     """Return the faults of uncleaned ``data``."""
     found = []
     for channel, row in enumerate(data):
-        finite = np.isfinite(row)
+        finite = is_sample(row)
         found.append(as_faults(MISSING, channel, runs(~finite)))
         if not finite.any():
             continue

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import inspect
+import marshal
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -24,6 +25,11 @@ _SETTLED_SECONDS = 3
 def array_key(array: np.ndarray) -> str:
     """Return a key of an array's values."""
     return hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()[:32]
+
+
+def content_key(data: np.ndarray) -> str:
+    """Return a key of a recording's samples, whatever its channels' names and order."""
+    return digest(sorted(array_key(row) for row in data))
 
 
 def file_key(path: Path) -> str:
@@ -64,8 +70,9 @@ def _function(function: Callable[..., Any]) -> list[Any]:
         return name
     # A user's reader changes without a new version of ours.
     code, source = function.__code__, Path(function.__code__.co_filename)
-    body = [code.co_firstlineno, code.co_code.hex(), repr(code.co_consts), code.co_names]
-    return [*name, *body, source.is_file() and file_key(source), repr(function.__defaults__)]
+    # Version 2 does not depend on which constants the interpreter happens to share.
+    body = marshal.dumps(code, 2).hex()
+    return [*name, body, source.is_file() and file_key(source), repr(function.__defaults__)]
 
 
 def _plain(value: Any) -> Any:

@@ -101,7 +101,8 @@ def prepare(
         *remarks.about_files(entries),
         *remarks.about_duplicates(sources, originals),
         *selection.warnings,
-        *remarks.about_losses(sources, labels, entries, dropped, windows),
+        *remarks.about_subjects(sources),
+        *remarks.about_losses(labels, entries, dropped, windows),
     ]
     content = sorted(
         digest(source.subject, entries[source.name].facts.content, labels[source.name])

@@ -55,7 +55,7 @@ class Preprocess:
     scale: Literal["none", "channel", "recording"] = "none"
     #: What becomes of a channel that is mostly flat, clipped or missing, or marked bad in its
     #: file: `drop` leaves out the windows that need it; `interpolate` rebuilds it, and also any
-    #: channel with five times the median amplitude, from the others.
+    #: channel five times as noisy as the median one, from the others.
     bad_channels: Literal["drop", "interpolate"] = "drop"
     #: Removal of artifacts by independent components.
     ica: Ica = field(default_factory=Ica)

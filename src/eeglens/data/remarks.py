@@ -34,16 +34,24 @@ def about_files(entries: Mapping[str, Entry]) -> list[str]:
     if len(sentences) > _MOST:
         rest = len(sentences) - _MOST
         sentences[_MOST:] = [f"There are {rest} more such warnings; `eeglens data check` has all."]
-    sizes = {
-        name: entry.facts.amplitude for name, entry in entries.items() if entry.facts.amplitude
-    }
-    usual = float(np.median(list(sizes.values()) or [0]))
+    return sentences + about_amplitudes({name: e.facts.amplitude for name, e in entries.items()})
+
+
+def about_amplitudes(microvolts: Mapping[str, float]) -> list[str]:
+    """Name the recordings whose amplitude suggests a wrong unit."""
+    sizes = {name: size for name, size in microvolts.items() if size}
+    usual = float(np.median(list(sizes.values()) or [1]))
+    if not 0.05 < usual < 1e5:
+        return [
+            f"The usual amplitude is {usual:.3g} µV, where EEG has some 5 to 100. Check the unit"
+            " that the files state."
+        ]
     if odd := [name for name, size in sizes.items() if not usual / 200 < size < usual * 200]:
-        sentences.append(
-            f"The amplitude of {_quoted(odd)} is far from the usual {usual:.3g} µV of this data"
-            f" set ({sizes[odd[0]]:.3g} µV). Check the unit."
-        )
-    return sentences
+        return [
+            f"The amplitude of {_quoted(odd)} ({sizes[odd[0]]:.3g} µV) is far from this data"
+            f" set's usual {usual:.3g} µV. Check the unit."
+        ]
+    return []
 
 
 def about_duplicates(sources: Sequence[Source], originals: Mapping[str, str]) -> list[str]:
@@ -63,7 +71,6 @@ def about_duplicates(sources: Sequence[Source], originals: Mapping[str, str]) ->
 
 
 def about_losses(
-    sources: Sequence[Source],
     labels: Mapping[str, str | list[Event]],
     entries: Mapping[str, Entry],
     dropped: pd.DataFrame,
@@ -96,10 +103,15 @@ def about_losses(
         sentences.append(f"No window is left of {_quoted(emptied, 8)}.{hint * has_dead}")
     if gone := sorted(set(dropped["label"]) - set(windows.classes)):
         sentences.append(f"No window is left of the class {listed(gone)}.")
+    return sentences
+
+
+def about_subjects(sources: Sequence[Source]) -> list[str]:
+    """Name the subjects that differ only in case or spaces."""
     spellings: dict[str, set[str]] = {}
     for source in sources:
-        spellings.setdefault(source.subject.casefold().strip(), set()).add(source.subject)
-    return sentences + [
+        spellings.setdefault("".join(source.subject.casefold().split()), set()).add(source.subject)
+    return [
         f"The subjects {_quoted(sorted(names))} count as different people. If they are one, spell"
         " the name one way, or the split leaks."
         for names in spellings.values()

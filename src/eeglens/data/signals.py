@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -70,6 +71,21 @@ class Signal:
             bad=tuple(name for name in self.bad if name in channels),
         )
 
+    def within(self, spans: Sequence[tuple[float, float]]) -> Signal | None:
+        """Return the parts within sorted (start, end) seconds, with their times; None if none."""
+        parts, stretches, total = [], [], 0
+        edges = bounds(self.stretches, self.data.shape[1])
+        for (first, stop), (_, onset) in zip(edges, self.stretches, strict=True):
+            for span in spans:
+                a, b = np.clip(np.rint((np.array(span) - onset) * self.sfreq), 0, stop - first)
+                if b > a:
+                    parts.append(self.data[:, first + int(a) : first + int(b)])
+                    stretches.append(Stretch(total, onset + float(a) / self.sfreq))
+                    total += int(b - a)
+        if not parts:
+            return None
+        return replace(self, data=np.concatenate(parts, axis=1), stretches=tuple(stretches))
+
     def in_unit(self, unit: str | None) -> Signal:
         """Read the channels that have no unit as being in ``unit``; without one, warn."""
         if not self.unitless:
@@ -82,9 +98,14 @@ class Signal:
                 " 100 µV. Set the unit with dataset.unit=uV, mV or V."
             )
             return replace(self, warnings=(*self.warnings, warning))
-        data = self.data.copy()
+        data = self.data.astype(np.float32)
         data[rows] *= MICROVOLTS[unit]
         return replace(self, data=data, unitless=())
+
+
+def marks_bad(text: str) -> bool:
+    """Follow MNE, where an annotation such as BAD_blink marks a span to leave out."""
+    return re.match(r"bad(?![a-z])", text, re.I) is not None
 
 
 def amplitude(data: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from eeglens.core.errors import UserError
 from eeglens.data.mapped import Stored
 from eeglens.data.signals import CONTINUOUS, Annotation, Stretch
 
@@ -141,6 +142,19 @@ class Windows:
         channels: Sequence[str],
     ) -> Windows:
         """Wrap an array of shape (windows, channels, times), keeping its order."""
+        windows = np.asarray(windows)
+        shape = (len(labels), len(channels))
+        if windows.ndim != 3 or windows.shape[:2] != shape or len(subjects) != len(labels):
+            raise UserError(
+                f"The windows have shape {windows.shape}, with {len(labels)} labels,"
+                f" {len(subjects)} subjects and {len(channels)} channels. Give an array of"
+                " (windows, channels, times), and a label and a subject for each window."
+            )
+        if len(broken := np.flatnonzero(~np.isfinite(windows).all(axis=(1, 2)))):
+            raise UserError(
+                f"{len(broken)} windows hold NaN or infinity, the first at index {broken[0]}."
+                " Leave them out."
+            )
         classes, label = np.unique(np.asarray(labels).astype(str), return_inverse=True)
         people, person = np.unique(np.asarray(subjects).astype(str), return_inverse=True)
         n_times = windows.shape[-1]

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import os
+import re
+import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, final
 
 from eeglens.core.errors import UserError, check_choice
-from eeglens.data.signals import MICROVOLTS, Annotation, Signal
+from eeglens.data.signals import MICROVOLTS, Annotation, Signal, marks_bad
+
+if TYPE_CHECKING:
+    from eeglens.data.download import Download, Web
+
+#: Lies in a data set's folder from the start of a download until all of it is there.
+UNFINISHED = "download-unfinished.txt"
 
 
 class Event(NamedTuple):
@@ -41,7 +49,7 @@ class Source:
     name: str
     subject: str
     label: str | None  # None if its annotations give the labels
-    signal: Path | Signal | Reader
+    signal: Path | Signal | Reader | Any  # the last for MNE's Raw and Epochs
     covariates: Mapping[str, str | float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -49,13 +57,16 @@ class Source:
     @property
     def reader(self) -> Reader:
         """The call that reads it."""
+        from eeglens.data.readers.arrays import from_mne
         from eeglens.data.readers.formats import read_file
 
         if isinstance(self.signal, Reader):
             return self.signal
+        if isinstance(self.signal, str | os.PathLike):
+            return Reader(read_file, Path(self.signal))
         if isinstance(self.signal, Signal):
             return Reader(_given, self.signal)
-        return Reader(read_file, Path(self.signal))
+        return Reader(_given, from_mne(self.signal, name=self.name))
 
 
 def _given(signal: Signal) -> Signal:
@@ -81,6 +92,13 @@ class Dataset(ABC):
     #: The unit of signals whose file states none.
     unit: Literal["uV", "mV", "V", "nV"] | None = None
 
+    def __init_subclass__(cls) -> None:
+        if "read" in vars(cls):
+            raise UserError(
+                f"{cls.__name__} overrides read, whose changes the cache cannot see."
+                " Give each Source a Reader instead."
+            )
+
     def __post_init__(self) -> None:
         if self.unit is not None:
             check_choice("dataset.unit", self.unit, MICROVOLTS)
@@ -98,9 +116,18 @@ class Dataset(ABC):
         return ()
 
     def label_events(self, source: Source, annotations: Sequence[Annotation]) -> list[Event]:
-        """Label a recording that has no label of its own. By default, each annotation is one."""
-        return [Event(mark.onset, mark.duration or None, mark.text) for mark in annotations]
+        """Label a recording that has no label of its own.
 
+        By default its annotations are the labels: those in ``class_order``, if that names any.
+        """
+        known = self.class_order()
+        return [
+            Event(onset, duration or None, text)
+            for onset, duration, text in annotations
+            if (text in known if known else not marks_bad(text))
+        ]
+
+    @final
     def read(self, source: Source) -> Signal:
         """Return a recording's EEG in microvolts, uncleaned."""
         return source.reader().in_unit(self.unit)
@@ -116,12 +143,52 @@ class Dataset(ABC):
 
     def how_to_get(self) -> str:
         """Say how to come by data that are missing."""
+        if self.can_fetch:
+            return (
+                f"Download them with `{self.fetch_command}`, or set dataset.path to their folder."
+            )
         return "Set dataset.path to the folder that holds them."
+
+    def downloads(self, web: Web) -> Sequence[Download]:
+        """List the files to download, if the data set is open."""
+        return ()
+
+    @property
+    def can_fetch(self) -> bool:
+        """Whether ``eeglens data fetch`` can download it."""
+        return type(self).downloads is not Dataset.downloads
+
+    @property
+    def fetch_command(self) -> str:
+        """The command that downloads what these settings need."""
+        changed = [
+            shlex.quote(f"dataset.{key.name}={value}")
+            for key in fields(self)
+            if isinstance(value := getattr(self, key.name), str | Path)
+            and key.name != "name"
+            and value != key.default
+        ]
+        return " ".join(["eeglens data fetch", self.name, *changed])
+
+    def name_of(self, path: Path) -> str:
+        """Return the name of the recording in a file below the folder."""
+        return path.relative_to(self.place).as_posix()
+
+    def find_one(self, name: str) -> Path | None:
+        """Return the file of that name below the folder, in any case, if there is one."""
+        from eeglens.data.readers.folders import matching
+
+        return next((path for path, _ in matching(self.place, re.escape(name))), None)
 
     def find(self, pattern: str, example: str) -> list[tuple[Path, Any]]:
         """Return the files below the folder whose names match, with their matches, in order."""
         from eeglens.data.readers.folders import matching
 
+        if (self.place / UNFINISHED).exists():
+            raise UserError(
+                f'The download into "{self.place}" did not finish. Run `{self.fetch_command}`'
+                f" again, or delete {UNFINISHED} there to use the files that have arrived."
+            )
         found = matching(self.place, pattern)
         if not found:
             state = "has no such files" if self.place.is_dir() else "is not a folder"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from eeglens.data.datasets.base import Dataset, Source
+from eeglens.data.download import Download, Web
 
 _CLASSES = {"H": "healthy", "MDD": "depressed"}
 _CONDITIONS = {"closed": "EC", "open": "EO", "both": "EC|EO"}
@@ -29,13 +30,18 @@ class Mumtaz(Dataset):
     def class_order(self) -> list[str]:
         return list(_CLASSES.values())
 
-    def sources(self) -> list[Source]:
-        conditions = _CONDITIONS[self.eyes]
+    @property
+    def _pattern(self) -> str:
         # The publisher's archive puts a file's number before a name that occurs twice.
-        pattern = rf"(?:\d+_)?(H|MDD)[ _]+S(\d+)[ _]+({conditions}) *\.edf"
+        return rf"(?:\d+_)?(H|MDD)[ _]+S(\d+)[ _]+({_CONDITIONS[self.eyes]}) *\.edf"
+
+    def downloads(self, web: Web) -> list[Download]:
+        return web.figshare(4244171, self._pattern)
+
+    def sources(self) -> list[Source]:
         return [
             Source(
-                name=path.relative_to(self.place).as_posix(),
+                name=self.name_of(path),
                 subject=f"{match[1].upper()} S{int(match[2])}",
                 label=_CLASSES[match[1].upper()],
                 signal=path,
@@ -43,5 +49,5 @@ class Mumtaz(Dataset):
                 if self.eyes == "both"
                 else {},
             )
-            for path, match in self.find(pattern, f"H S1 {conditions[:2]}.edf")
+            for path, match in self.find(self._pattern, f"H S1 {_CONDITIONS[self.eyes][:2]}.edf")
         ]

@@ -19,7 +19,7 @@ import numpy as np
 from eeglens.core.errors import UserError
 from eeglens.data.filters import resample
 from eeglens.data.limits import MAX_CHANNELS, check_size
-from eeglens.data.readers.picking import pick
+from eeglens.data.readers.picking import pick, triggers
 from eeglens.data.signals import CONTINUOUS, Annotation, Signal, Stretch, listed, unit_factor
 
 _FIELDS = {
@@ -68,7 +68,7 @@ def read_edf(path: Path, rename: Mapping[str, str] | None = None) -> Signal:
     signals = [i for i, count in enumerate(header.samples) if count and i not in marks]
     if not signals:
         raise UserError(f'"{path.name}" holds annotations but no signal. Name the signal\'s file.')
-    if header.record_seconds <= 0:
+    if header.record_seconds < 1e-9:
         raise _damaged(path, "its records have no duration")
     picked = pick(path.name, [header.fields["label"][i] for i in signals], rename)
     eeg = [signals[index] for index in picked.rows]
@@ -78,6 +78,9 @@ def read_edf(path: Path, rename: Mapping[str, str] | None = None) -> Signal:
 
     annotations, onsets = _read_annotations(header)
     stretches, gaps = _stretches(header, onsets, fastest)
+    annotations = tuple(
+        sorted([*annotations, *_read_triggers(header, onsets)], key=lambda a: a.onset)
+    )
     factors = [unit_factor(header.fields["unit"][i]) for i in eeg]
     scales = [_calibration(header, i, factor or 1) for i, factor in zip(eeg, factors, strict=True)]
     data = np.empty((len(eeg), fastest * header.records), np.float32)
@@ -236,6 +239,18 @@ def _read_annotations(header: _Header) -> tuple[tuple[Annotation, ...], dict[int
     found.sort(key=lambda mark: mark.onset)
     annotations = tuple(mark._replace(onset=round(mark.onset - origin, 9)) for mark in found)
     return annotations, {record: onset - origin for record, onset in onsets.items()}
+
+
+def _read_triggers(header: _Header, onsets: dict[int, float]) -> list[Annotation]:
+    found = []
+    for index, label in enumerate(header.fields["label"]):
+        if label.lower() in ("status", "trigger") and (count := header.samples[index]):
+            codes = [_integers(block[0], header.width) for _, block in header.blocks([index])]
+            for mark in triggers(np.concatenate(codes), 1):
+                record, sample = divmod(int(mark.onset), count)
+                start = onsets[record] if header.discontinuous else record * header.record_seconds
+                found.append(mark._replace(onset=start + sample / count * header.record_seconds))
+    return found
 
 
 def _stretches(

@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from eeglens.core.errors import UserError
 from eeglens.data.channels import pick_eeg, shared_name, standard_name
-from eeglens.data.signals import listed
+from eeglens.data.signals import Annotation, listed
+
+#: Starts the text of an annotation that comes from a trigger channel.
+TRIGGER = "trigger/"
 
 
 class Picked(NamedTuple):
@@ -15,6 +20,16 @@ class Picked(NamedTuple):
     channels: tuple[str, ...]
     others: tuple[str, ...]
     warnings: tuple[str, ...]
+
+
+def triggers(values: np.ndarray, sfreq: float) -> list[Annotation]:
+    """Return an annotation for each step of a trigger channel to a code other than 0."""
+    # BioSemi keeps the amplifier's state above the lower 16 bits.
+    codes = np.nan_to_num(values, posinf=0, neginf=0).astype(np.int64) & 0xFFFF
+    steps = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != 0)) + 1
+    if len(steps) > 100 + len(codes) / 4:  # a waveform, not codes
+        return []
+    return [Annotation(step / sfreq, 0.0, f"{TRIGGER}{codes[step]}") for step in steps.tolist()]
 
 
 def pick(

@@ -1,0 +1,2 @@
+_target_: eeglens.data.datasets.bids.Bids
+name: bids

@@ -1,0 +1,5 @@
+_target_: eeglens.data.datasets.drowsiness.Drowsiness
+name: drowsiness
+implies:
+  window: {seconds: 3}
+  preprocess: {band: null}

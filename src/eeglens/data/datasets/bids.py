@@ -1,0 +1,170 @@
+"""A user's own recordings in a BIDS folder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from eeglens.core.errors import UserError, check_choice
+from eeglens.data.channels import standard_name
+from eeglens.data.datasets.base import Reader, Source
+from eeglens.data.datasets.own import OwnFiles, merged_notes
+from eeglens.data.readers.formats import read_file
+from eeglens.data.readers.tables import heading, one_spelling, read_table
+from eeglens.data.readers.text import number
+from eeglens.data.readers.vendors import guarded
+from eeglens.data.signals import Annotation, Signal, listed, marks_bad
+
+_EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".EDF", ".BDF"]
+_ENTITIES = ("task", "session", "run", "acquisition")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bids(OwnFiles):
+    """Your own recordings: a BIDS folder, labelled by participants.tsv or by events."""
+
+    #: The name of this choice.
+    name: str = "bids"
+    #: The column of participants.tsv that holds the class, or `task`, `session`, `run` or
+    #: `acquisition` to take it from the files' names. It is not needed with `events`.
+    label: str = "group"
+    #: Use only the recordings of these classes, in this order. Empty: all.
+    classes: tuple[str, ...] = ()
+    #: The column of events.tsv in which `events` are looked up.
+    event_column: str = "trial_type"
+    #: Use only this task.
+    task: str | None = None
+    #: Use only this session.
+    session: str | None = None
+    #: Use only this run.
+    run: int | None = None
+
+    def how_to_get(self) -> str:
+        return "Set dataset.path to the folder that holds participants.tsv and the sub-* folders."
+
+    def class_order(self) -> list[str]:
+        return list(self.classes) or super().class_order()
+
+    def sources(self) -> list[Source]:
+        files = self._files()
+        people, labels = self._participants(files)
+        spelling = one_spelling([label for label in labels if label])
+        for name in self.classes if not self.events else ():
+            check_choice("dataset.classes", name, sorted(set(spelling.values())))
+        sources, unlabelled = [], []
+        for file, label in zip(files, labels, strict=True):
+            subject, own = f"sub-{file.subject}", spelling.get(label)
+            if not self.events and own is None:
+                unlabelled.append(subject)
+            elif own is None or not self.classes or own in self.classes:
+                sidecars = [
+                    file.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
+                    for suffix in ("channels", "events")
+                ]
+                column = self.event_column if self.events else None
+                reader = Reader(_read, file.fpath, *sidecars, column, self.rename)
+                sources.append(
+                    Source(file.fpath.name, subject, own, reader, people.get(subject, {}))
+                )
+        if not sources:
+            raise UserError(f"No recording has a {self.label}. Choose another with dataset.label.")
+        warnings = []
+        if unlabelled:
+            warnings.append(f"Left out, with no {self.label}: {listed(sorted(set(unlabelled)))}.")
+        tasks = sorted({file.task or "none" for file in files})
+        if len(tasks) > 1 and self.label != "task":
+            warnings.append(f"The tasks {listed(tasks)} are pooled; dataset.task chooses one.")
+        sources[0] = replace(sources[0], notes=merged_notes(spelling), warnings=tuple(warnings))
+        return sources
+
+    def _files(self) -> list[Any]:
+        import mne_bids
+
+        if not self.place.is_dir():
+            raise UserError(f'"{self.place}" is not a folder. {self.how_to_get()}')
+        with guarded(self.place, "a BIDS folder"):
+            files = [
+                mne_bids.get_bids_path_from_fname(path, check=False, verbose="error")
+                for pattern in ("sub-*/eeg/sub-*_eeg.*", "sub-*/ses-*/eeg/sub-*_eeg.*")
+                for path in sorted(self.place.glob(pattern))
+                if path.suffix in _EXTENSIONS
+            ]
+        files = [file for file in files if not file.split or int(file.split) == 1]
+        if not files:
+            raise UserError(f'"{self.place}" has no sub-*/eeg/*_eeg.* files. {self.how_to_get()}')
+        for key in ("task", "session", "run"):
+            if (wanted := getattr(self, key)) is not None:
+                # Run 01 is run 1, and the command line turns session 01 into 1.
+                own = [(getattr(file, key) or "none").lstrip("0") or "0" for file in files]
+                wanted = str(wanted).lstrip("0") or "0"
+                check_choice(f"dataset.{key}", wanted, sorted(set(own)))
+                files = [file for file, value in zip(files, own, strict=True) if value == wanted]
+        return files
+
+    def _participants(self, files: list[Any]) -> tuple[dict[str, dict[str, Any]], list[str]]:
+        """Return each person's covariates, and each file's label or nothing."""
+        path, column = self.place / "participants.tsv", heading(self.label)
+        from_table = not self.events and self.label not in _ENTITIES
+        people, label_of = {}, dict[str, str]()
+        if from_table or path.exists():
+            table = read_table(path, ["participant_id"])
+            if from_table:
+                choices = [*(c for c in table.columns if c != "participant_id"), *_ENTITIES]
+                check_choice("dataset.label", column, choices)
+            covariates = table.covariates(["participant_id", *[column] * from_table])
+            for row, own in zip(table.rows, covariates, strict=True):
+                subject = f"sub-{row.cells['participant_id'].removeprefix('sub-')}"
+                label = row.cells.get(column, "")
+                if label_of.setdefault(subject, label) != label:
+                    raise UserError(
+                        f'"{path.name}", row {row.number} gives {subject} a second {column}.'
+                        " Remove one."
+                    )
+                people[subject] = own
+        if self.events:
+            return people, [""] * len(files)
+        if not from_table:
+            return people, [getattr(file, self.label) or "" for file in files]
+        labels = [label_of.get(f"sub-{file.subject}", "") for file in files]
+        return people, ["" if label.lower() == "n/a" else label for label in labels]
+
+
+def read_events(path: Path, column: str, *, required: bool = True) -> list[Annotation]:
+    """Return the rows of an events.tsv in order of time, with ``column`` as their text."""
+    marks = []
+    for line, cells in read_table(path, ["onset", *[column] * required]).rows:
+        if (onset := number(cells["onset"])) is not None:
+            duration = max(number(cells.get("duration", "")) or 0.0, 0.0)
+            marks.append(Annotation(onset, duration, cells.get(heading(column), "n/a")))
+        elif cells["onset"].lower() != "n/a":
+            raise UserError(f'"{path.name}", row {line}: the onset is not a number. Correct it.')
+    return sorted(marks, key=lambda mark: mark.onset)
+
+
+def _read(
+    path: Path,
+    channels: Path | None,
+    events: Path | None,
+    column: str | None,
+    rename: Mapping[str, str],
+) -> Signal:
+    rows = [row.cells for row in read_table(channels, ["name", "type"]).rows] if channels else []
+    renamed = {standard_name(old): standard_name(new) for old, new in rename.items()}
+    cells_of = {standard_name(cells["name"]): cells for cells in rows}
+    signal = read_file(path, rename=rename)
+    cells_of |= {new: cells_of.get(old, {}) | {"type": "EEG"} for old, new in renamed.items()}
+    stated = {name: cells_of.get(name, {}) for name in signal.channels}
+    eeg = [name for name, cells in stated.items() if cells.get("type", "EEG").upper() == "EEG"]
+    if not eeg:
+        raise UserError(f'The channels.tsv of "{path.name}" gives no channel the type EEG.')
+    bad = [name for name in eeg if stated[name].get("status", "").lower() == "bad"]
+    signal = replace(signal, bad=tuple(sorted({*signal.bad, *bad}))).keep(eeg)
+    if events is None:
+        return signal
+    marks = read_events(events, column or "trial_type", required=column is not None)
+    # Spans to leave out count wherever they are marked.
+    others = read_events(events, "trial_type", required=False)
+    marks += {mark for mark in (*others, *signal.annotations) if marks_bad(mark.text)} - {*marks}
+    return replace(signal, annotations=tuple(sorted(marks)))
