@@ -1,0 +1,1 @@
+"""Checks for leaks and shortcuts, each resting on a test with a stated error rate."""

@@ -1,0 +1,115 @@
+"""The audit's part of a run's report."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from eeglens.evaluation.audit.base import Bars, Check, Evidence, Groups, Shuffled
+from eeglens.report.canvas import GREY, colour, dots_over_boxes, new_figure
+from eeglens.report.page import Section
+
+_COLUMNS, _MOST_BARS, _MOST_LEVELS = 3, 10, 8
+
+
+def audit_warnings(checks: Sequence[Check]) -> list[str]:
+    """Return a short sentence for each check that failed, then for each that warns."""
+    raised = sorted((check for check in checks if check.raised), key=lambda c: c.verdict != "fail")
+    return [f"Audit, {c.check} ({c.verdict}): {c.summary or c.detail}" for c in raised]
+
+
+def audit_section(checks: Sequence[Check]) -> Section:
+    """Return the verdicts, with the evidence of those raised; after retraining, of all."""
+    thorough = any(c.check == "label_permutation" and c.verdict != "skipped" for c in checks)
+    panels = [(c, part) for c in checks if c.raised or thorough for part in c.evidence]
+    table = pd.DataFrame(
+        {
+            "check": check.check,
+            "verdict": check.verdict,
+            "figure": None
+            if check.figure is None
+            else f"{_number(check.figure)} ({check.measure})",
+            "detail": check.detail,
+            "advice": check.advice or None,
+        }
+        for check in checks
+    )
+    sentence = (
+        "A flaw that reaches the model fails. One that the run keeps from the model, or that cannot"
+        " be traced to it, is a warning. A pass means that the test found nothing, which with few"
+        " people is weak evidence."
+    )
+    figures = {"audit": _draw(panels)} if panels else {}
+    return Section("Audit for leaks and shortcuts", [sentence], figures, {"Checks": table})
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if value == round(value) else f"{value:.2g}"
+
+
+def _draw(panels: Sequence[tuple[Check, Evidence]]) -> Figure:
+    columns = min(len(panels), _COLUMNS)
+    rows = -(-len(panels) // columns)
+    figure, grid = new_figure(3.5 * columns, 2.9 * rows, rows, columns, squeeze=False)
+    for axes, (check, evidence) in zip(grid.flat, panels, strict=False):
+        axes.set_title(f"{check.check}: {check.verdict}", weight="bold" if check.raised else None)
+        if isinstance(evidence, Shuffled):
+            _shuffled(axes, evidence)
+        elif isinstance(evidence, Bars):
+            _bars(axes, evidence)
+        elif evidence.levels:
+            _levels(axes, evidence)
+        else:
+            dots_over_boxes(axes, list(evidence.values.values()), _names(evidence))
+            axes.set_ylabel(textwrap.fill(evidence.label, 36))
+    for axes in grid.flat[len(panels) :]:
+        axes.remove()
+    return figure
+
+
+def _names(groups: Groups) -> list[str]:
+    return [textwrap.fill(name, max(6, 36 // len(groups.values))) for name in groups.values]
+
+
+def _shuffled(axes: Axes, evidence: Shuffled) -> None:
+    axes.hist(evidence.null, bins=20, color=GREY, label="shuffled labels")
+    axes.axvline(evidence.observed, color=colour(1), linewidth=2, label="true labels")
+    axes.set(xlabel=textwrap.fill(evidence.label, 44), ylabel="shuffles")
+    axes.margins(y=0.3)
+    axes.legend(loc="upper left")
+
+
+def _bars(axes: Axes, evidence: Bars) -> None:
+    shown = list(evidence.values.items())[:_MOST_BARS]
+    axes.barh(range(len(shown)), [value for _, value in shown], 0.35, color=colour(0))
+    for place, (name, _) in enumerate(shown):
+        axes.text(
+            0,
+            place - 0.2,
+            f" {name if len(name) <= 48 else name[:47] + '…'}",
+            size=7.5,
+            va="bottom",
+        )
+    rest = f" (first {_MOST_BARS})" if len(evidence.values) > _MOST_BARS else ""
+    axes.set(xlabel=evidence.label + rest, yticks=[], ylim=(max(len(shown), 3) - 0.5, -0.9))
+
+
+def _levels(axes: Axes, evidence: Groups) -> None:
+    """Draw how many of each group have each of the commonest levels."""
+    size = len(evidence.levels)
+    counts = np.array([np.bincount(own, minlength=size) for own in evidence.values.values()])
+    shown = np.sort(np.argsort(-counts.sum(axis=0), kind="stable")[:_MOST_LEVELS])
+    width = 0.8 / len(counts)
+    for index, name in enumerate(evidence.values):
+        places = np.arange(len(shown)) + (index + 0.5) * width - 0.4
+        axes.bar(places, counts[index, shown], width, color=colour(index), label=name)
+    names = [evidence.levels[level][:16] for level in shown]
+    axes.set_xticks(range(len(shown)), names, rotation=90 if len("".join(names)) > 30 else 0)
+    rest = f" ({_MOST_LEVELS} commonest of {size})" if size > _MOST_LEVELS else ""
+    axes.set(xlabel=evidence.label + rest, ylabel="people")
+    axes.yaxis.get_major_locator().set_params(integer=True)
+    axes.margins(y=0.3)
+    axes.legend(ncols=2, loc="upper left")
