@@ -77,14 +77,14 @@ class Network(Model):
 
     def build(self, shape: Shape, *, fast: bool = True) -> keras.Model:
         """Return an untrained Keras model, in fast layers or in stock ones."""
-        from eeglens.models.networks.stock import as_fast, as_stock
+        from eeglens.models.networks.stock import as_fast
 
         try:
             model = self._assemble(shape)
         except ValueError:
             self._refuse_if_too_short(shape)
             raise
-        return as_fast(model) if fast else as_stock(model)
+        return as_fast(model) if fast else model
 
     def check(self, windows: Windows) -> None:
         from eeglens.models.networks.batch_norm import batch_norms

@@ -39,7 +39,7 @@ class Engine:
         self.network, self.shape = network, shape
         self.model = seeded_model(network, shape, 0)
         self._forward = tf.function(
-            lambda batch: self.model(batch, training=False), jit_compile=True, autograph=False
+            lambda batch: self.model(batch, training=False), autograph=False
         )
         self._steps: dict[tuple[object, ...], tuple[Step, keras.Optimizer]] = {}
 
@@ -93,17 +93,21 @@ class Engine:
         )
         optimizer.build(model.trainable_variables)
 
+        # XLA makes one pass over each weight of the optimiser's many.
+        @tf.function(jit_compile=True, autograph=False)
+        def update(gradients: list[tf.Tensor]) -> None:
+            optimizer.apply(gradients, model.trainable_variables)
+
         def step(x: tf.Tensor, label: tf.Tensor, weight: tf.Tensor, rate: tf.Tensor) -> tf.Tensor:
             optimizer.learning_rate = rate
             with tf.GradientTape() as tape:
                 log_p = tf.nn.log_softmax(model(x, training=True))
                 losses = -tf.reduce_sum(log_p * tf.one_hot(label, log_p.shape[1]), axis=1)
                 loss = tf.reduce_mean(weight * losses) + sum(model.losses)
-            variables = model.trainable_variables
-            optimizer.apply(tape.gradient(loss, variables), variables)
+            update(tape.gradient(loss, model.trainable_variables))
             return loss
 
-        return tf.function(step, jit_compile=True, autograph=False), optimizer
+        return tf.function(step, autograph=False), optimizer
 
 
 _lock = threading.RLock()
