@@ -50,6 +50,13 @@ def test_whatever_changes_a_value_changes_the_key(computed):
     assert sum(computed) == 6 * 90
 
 
+def test_copies_of_a_window_compute_only_the_channels_that_differ(computed):
+    copies = WINDOWS.take(np.zeros(10, int))
+    copies[4, 1] *= 2
+    check(with_signal(WINDOWS.subset(slice(10)), copies))
+    assert sum(computed) == 3 + 1
+
+
 def test_a_recording_without_a_key_leaves_nothing_on_disk(computed, tmp_path):
     check(replace(WINDOWS, recordings=tuple(replace(r, key="") for r in WINDOWS.recordings)))
     assert not list(tmp_path.iterdir())

@@ -44,13 +44,22 @@ def feature_table(windows: Windows, features: Features) -> np.ndarray:
 
 def _compute(windows: Windows, features: Features) -> np.ndarray:
     batches = chunks(len(windows), _BATCH_SAMPLES // (len(windows.channels) * windows.n_times))
-    values = np.concatenate([compute(windows.take(b), windows.sfreq, features) for b in batches])
+    values = np.concatenate([_distinct(windows.take(b), windows.sfreq, features) for b in batches])
     if windows.zscore:
         # These differ only by rounding, which scaling would blow up into a feature.
         mean, variance, energy = (STANDARD.index(n) for n in ("mean", "variance", "energy"))
         values[..., [mean, variance]] = values[..., [mean, variance]].round()
         values[..., energy] = values[..., variance] * windows.n_times
     return values
+
+
+def _distinct(signals: np.ndarray, sfreq: float, features: Features) -> np.ndarray:
+    """Compute each distinct signal once: ablated copies of a window share most channels."""
+    rows = signals.reshape(-1, signals.shape[-1])
+    seen: dict[bytes, int] = {}
+    first = [seen.setdefault(row.tobytes(), index) for index, row in enumerate(rows)]
+    distinct, copies = np.unique(first, return_inverse=True)
+    return compute(rows[distinct], sfreq, features)[copies].reshape(*signals.shape[:-1], -1)
 
 
 def _read_through_cache(windows: Windows, features: Features) -> np.ndarray:

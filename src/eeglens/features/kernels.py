@@ -244,7 +244,7 @@ def _sample_entropy(signals: np.ndarray, orders: np.ndarray) -> np.ndarray:
             second[i] = rank[order[i] + 1] if starts else n
             third[i] = rank[order[i] + 2] if starts else n
 
-        pairs = triples = 0
+        pairs = triples = np.int64(0)
         for i in range(n):
             if second[i] == n:
                 continue

@@ -31,10 +31,10 @@ def neighbour_votes(
                 distances[place], nearest[place] = distance, row
                 worst = distances[count - 1]
         total = 0.0
-        for row in nearest:
+        for voter in nearest:
             for label in range(ballots.shape[1]):
-                out[query, label] += ballots[row, label]
-                total += ballots[row, label]
+                out[query, label] += ballots[voter, label]
+                total += ballots[voter, label]
         for label in range(ballots.shape[1]):
             out[query, label] /= total
     return out

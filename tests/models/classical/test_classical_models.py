@@ -162,10 +162,13 @@ def test_flat_windows_and_channels_give_probabilities(model):
 
 @both_families
 def test_a_nan_window_is_refused_by_its_recordings_name(model):
-    signal = planted().take()
-    signal[25, 1, 9] = np.nan
+    windows = planted()
+    signal = windows.recordings[2].signal.copy()
+    signal[1, 900] = np.nan
+    recordings = list(windows.recordings)
+    recordings[2] = replace(recordings[2], signal=signal, key="with a NaN")
     with pytest.raises(UserError, match=r'"s0-002" hold NaN'):
-        fit(model, with_signal(planted(), signal))
+        fit(model, replace(windows, recordings=tuple(recordings)))
 
 
 @both_families
@@ -220,6 +223,17 @@ def test_a_damaged_or_newer_model_is_refused(tmp_path):
     np.savez(tmp_path / "arrays.npz", pickled=np.array([{}]))
     with pytest.raises(UserError, match="damaged"):
         Knn().load(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["random_forest.children", "random_forest.column", "knn.count"])
+def test_stored_indices_that_point_nowhere_are_refused(name, tmp_path):
+    fit(ENSEMBLE, planted()).save(tmp_path)
+    with np.load(tmp_path / "arrays.npz") as stored:
+        arrays = dict(stored)
+    arrays[name] = np.where(arrays[name] > 0, -arrays[name] if "knn" in name else 10**6, -1)
+    np.savez(tmp_path / "arrays.npz", **arrays)
+    with pytest.raises(UserError, match="damaged"):
+        ENSEMBLE.load(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ class Permutation(_FeatureExplainer):
 
     name: str = "permutation"
     #: Shuffles to average.
-    repeats: int = 3
+    repeats: int = 2
 
     def __post_init__(self) -> None:
         check_range("explainer.repeats", self.repeats, at_least=1)

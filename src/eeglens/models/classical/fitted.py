@@ -87,7 +87,7 @@ class FittedFeatures(Fitted):
                 " Train it again, or use the version of eeglens that trained it."
             )
         members = {name: _rebuild(KINDS[name], name, arrays) for name in facts["members"]}
-        return cls(
+        fitted = cls(
             layout,
             Features(**with_tuples(facts["features"])),
             _rebuild(Scaler, "scaler", arrays),
@@ -96,6 +96,9 @@ class FittedFeatures(Fitted):
             arrays["background"],
             facts["notes"],
         )
+        if not all(member.is_sound(len(fitted.columns)) for member in members.values()):
+            raise UserError(f'The model in "{folder}" is damaged. Train it again.')
+        return fitted
 
 
 def _rebuild(kind: Any, name: str, arrays: Mapping[str, np.ndarray]) -> Any:

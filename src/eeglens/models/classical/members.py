@@ -38,6 +38,10 @@ class Member(ABC):
     def probabilities(self, table: np.ndarray) -> np.ndarray:
         """Return uncalibrated probabilities of shape (rows, classes)."""
 
+    def is_sound(self, n_columns: int) -> bool:
+        """Whether arrays from a file are safe for compiled code, which checks no index."""
+        return True
+
 
 @dataclass(frozen=True)
 class ProductMember(Member):
@@ -64,6 +68,9 @@ class Neighbours(ProductMember):
     def fit(cls, options: KnnOptions, examples: Examples, seed: int, threads: int) -> Self:
         ballots = np.eye(examples.labels.max() + 1)[examples.labels] * examples.weights[:, None]
         return cls(examples.table, ballots, np.array(options.neighbours))
+
+    def is_sound(self, n_columns: int) -> bool:
+        return len(self.ballots) == len(self.stored) > 0 and int(self.count) > 0
 
     @cached_property
     def _half_norms(self) -> np.ndarray:
@@ -157,6 +164,18 @@ class Forest(Member):
             np.concatenate([tree.threshold for tree in trees]),
             np.concatenate([tree.weighted_n_node_samples for tree in trees]),
             np.concatenate([tree.value[:, 0] for tree in trees]),
+        )
+
+    def is_sound(self, n_columns: int) -> bool:
+        nodes = len(self.children)
+        if any(len(a) != nodes for a in (self.column, self.threshold, self.cover, self.shares)):
+            return False
+        splits = np.flatnonzero(self.children[:, 0] >= 0)
+        # Children that follow their parents cannot form a loop.
+        return bool(
+            (self.children[splits] > splits[:, None]).all()
+            and np.isin(np.r_[self.roots, self.children[splits].ravel()], np.arange(nodes)).all()
+            and np.isin(self.column[splits], np.arange(n_columns)).all()
         )
 
     def probabilities(self, table: np.ndarray) -> np.ndarray:
