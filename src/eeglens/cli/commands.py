@@ -59,6 +59,38 @@ def sweep(args: Namespace) -> None:
     _print_outcome(run_sweep(plan))
 
 
+def audit(args: Namespace) -> int:
+    """Run one study with every check."""
+    args.overrides.append("audit.thorough=true")
+    return run(Namespace(**vars(args), multirun=False, cfg=False))
+
+
+def transfer(args: Namespace) -> None:
+    """Train on each of several data sets, and test on each."""
+    from eeglens.study.transfer.sites import plan_sites
+
+    sites = plan_sites(args.overrides, args.config_dir)
+    from eeglens.study.transfer.matrix import transfer_matrix
+
+    _print_outcome(transfer_matrix(sites))
+
+
+def predict(args: Namespace) -> None:
+    """Classify new recordings. A file that fails does not keep the others from their result."""
+    from eeglens.core.terminal import print_table
+    from eeglens.study.predict_report import predict_files
+    from eeglens.study.stored import load_run
+
+    stored = load_run(args.run, config_dirs=args.config_dir)
+    options = {"match": args.match, "unit": args.unit, "sfreq": args.sfreq}
+    table, page, errors = predict_files(stored, args.files, args.out, args.csv, **options)
+    print_table("Predictions", table)
+    _print_finding(page)
+    print(f'\nThe page that explains them is "{args.out / "report.html"}".')
+    if errors:
+        raise UserError("\n".join(errors))
+
+
 def explain(args: Namespace) -> None:
     """Explain a stored run again."""
     from eeglens.study.explain import explain as explain_run

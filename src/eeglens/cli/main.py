@@ -20,7 +20,9 @@ _EXAMPLES = """examples:
   eeglens run dataset=table dataset.path=files.csv model=ensemble selector=anova
   eeglens run -m model=knn,svm window.seconds=2,4
   eeglens sweep dataset=mumtaz model=knn search=channels_window search.trials=30
+  eeglens audit dataset=mumtaz test_dataset=eegmat model=ensemble
   eeglens explain last explainer=integrated_gradients
+  eeglens predict last new.edf --csv classes.csv
 """
 
 
@@ -64,10 +66,25 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     run.add_argument("-m", "--multirun", action="store_true", help="run each of KEY=A,B,C")
     run.add_argument("--cfg", action="store_true", help="print the whole config, and stop")
     sweep = command("sweep", "search settings with Optuna, and test the winner", configured=True)
+    audit = command("audit", "a run, with every leakage and shortcut check", configured=True)
+    transfer = command("transfer", "train on each of datasets=[A,B], test on each", configured=True)
     explain = command("explain", "explain a stored run's models again", configured=True)
     explain.add_argument("run", metavar="RUN", help=_RUN)
-    for sub in (run, sweep, explain):
+    for sub in (run, sweep, audit, transfer, explain):
         sub.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+
+    predict = command("predict", "classify and explain new recordings", configured=True)
+    predict.add_argument("run", metavar="RUN", help=_RUN)
+    predict.add_argument("files", nargs="+", metavar="FILE", help="recordings")
+    predict.add_argument("--csv", type=Path, metavar="OUT", help="where the table goes")
+    predict.add_argument(
+        "--out", type=Path, default=Path("predictions"), help="the page's folder (%(default)s)"
+    )
+    predict.add_argument(
+        "--match", choices=["name", "nearest", "interpolate"], help="how to fill lacking channels"
+    )
+    predict.add_argument("--unit", choices=["uV", "mV", "V", "nV"], help="if a file states none")
+    predict.add_argument("--sfreq", type=float, metavar="HZ", help="the rate of text files")
 
     compare = command("compare", "compare runs: a table, paired tests and a figure")
     compare.add_argument("runs", nargs="*", metavar="RUN", help=f"{_RUN}; default: the newest ten")

@@ -10,7 +10,7 @@ from eeglens.analysis.base import Finding, TestedFold
 from eeglens.attribution.importance import Importance
 from eeglens.data.prepare import Prepared
 from eeglens.evaluation.metrics import Scores, class_table
-from eeglens.report import performance, relevance
+from eeglens.report import cleaning, performance, relevance
 from eeglens.report.page import Section
 from eeglens.report.wording import METRICS, capitalised
 
@@ -118,4 +118,4 @@ def data_section(prepared: Prepared, notes: Sequence[str]) -> Section:
         f" from {len(set(windows.subject))} people. Channels: {' '.join(windows.channels)}."
     )
     tables = {"Left out": prepared.dropped} if len(prepared.dropped) else {}
-    return Section("Data", [used], {}, tables, [*prepared.notes, *notes])
+    return Section("Data", [used], cleaning.draw(prepared), tables, [*prepared.notes, *notes])

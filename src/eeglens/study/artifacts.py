@@ -1,5 +1,6 @@
 """Writes a run's tables and arrays."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -36,6 +37,8 @@ def write_result(result: Result, folder: Path) -> None:
     """Write everything but the config, the models and the report."""
     write_predictions(result.predictions, result.splits, folder)
     write_csv(result.prepared.dropped, folder / "dropped.csv")
+    audit = json.dumps([check.record() for check in result.checks], indent=1, ensure_ascii=False)
+    (folder / "audit.json").write_text(audit, encoding="utf-8")
     for name, data in result.explanation.arrays.items():
         rows = result.predictions.iloc[data["window"].values]
         described = {

@@ -77,7 +77,10 @@ def citations(study: Study) -> list[str]:
     """Return the data set's credit, then the works behind the other choices."""
     chosen = {part.name for part in (study.model, study.preprocess, study.explainer)}
     chosen |= {analysis.name for analysis in study.planned_analyses()}
-    dataset = study.dataset
-    licence = f" Licence: {dataset.licence}" if dataset.licence else ""
-    credit = [f"Data: {dataset.citation}{licence}"] if dataset.citation else []
+    credit = [
+        f"Data: {dataset.citation.rstrip('.')}."
+        + f" Licence: {dataset.licence}." * bool(dataset.licence)
+        for dataset in (study.dataset, study.test_dataset)
+        if dataset and dataset.citation
+    ]
     return credit + [work for work, names in _WORKS.items() if chosen.intersection(names)]

@@ -37,7 +37,9 @@ def explain(run: str, overrides: Sequence[str], config_dirs: Sequence[Path] = ()
     check_overrides(overrides)
     store = Store(create=False)
     source = StoredRun(store, store.find(run), config_dirs)
-    afresh = {"run": source.config["run"] | {"name": None}, "analyses": []}
+    afresh: dict[str, object] = {"run": source.config["run"] | {"name": None}, "analyses": []}
+    afresh |= {"test_dataset": None, "transfer": source.config["transfer"] | {"adapt": "none"}}
+    afresh["audit"] = source.config["audit"] | {"thorough": False}
     config = load_config(overrides, config_dirs, {**source.config, **afresh})
     study = config.study
     prepared = prepare_study(study)

@@ -85,5 +85,11 @@ def methods_section(study: Study, result: Result, protocol: str | None = None) -
     ]
     if study.explainer.name != "none":
         sentences.append(f"Test windows were explained with {study.explainer.name}.")
+    if study.test_dataset:
+        adapt = study.transfer.adapt
+        how = "nothing fitted to it" if adapt == "none" else f"unlabelled adaptation ({adapt})"
+        sentences.append(
+            f"The mean of the folds' models was tested on {study.test_dataset.name}, with {how}."
+        )
     sentences.append(f"The seed was {study.seed}.")
     return Section("Methods", [" ".join(sentences)], items=citations(study))

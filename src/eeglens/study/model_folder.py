@@ -2,61 +2,68 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
+
+import xarray as xr
 
 from eeglens.core.errors import UserError
 from eeglens.core.formats import FORMAT_VERSION, check_format
 from eeglens.data.windows import Windows
-from eeglens.evaluation.splits import Fold
+from eeglens.evaluation.novelty import profiles
+from eeglens.evaluation.splits import people_of
 from eeglens.models.base import Fitted
-from eeglens.study.artifacts import write_config
+from eeglens.study.artifacts import write_arrays, write_config
 from eeglens.study.config import Config, load_config
 from eeglens.study.config.files import read_yaml
 from eeglens.study.folds import fold_folder
+from eeglens.study.transfer.target import Layout
+from eeglens.tracking.flavor import write_mlmodel
 
 
 @dataclass(frozen=True)
 class StoredModels:
-    """A run's models, one for each fold, and the windows that they take."""
+    """A run's models, one for each fold, and what they were trained on."""
 
     config: Config
     folds: Sequence[Fitted]
-    classes: tuple[str, ...]
-    channels: tuple[str, ...]
-    sfreq: float
-    n_times: int
+    layout: Layout
+    #: Whether each training person had one label, so that a recording has one class.
+    one_label: bool
+    #: The training people's band powers, to tell when a recording is unlike them.
+    profiles: xr.DataArray
 
 
-def write_model_files(
-    folder: Path, config: Config, windows: Windows, folds: Sequence[Fold]
-) -> None:
+def write_model_files(folder: Path, config: Config, windows: Windows, n_folds: int) -> None:
     """Describe the folds' models that ``folder`` already holds."""
     described = {
         "format_version": FORMAT_VERSION,
-        "folds": len(folds),
-        "classes": windows.classes,
-        "channels": windows.channels,
-        "sfreq": windows.sfreq,
-        "n_times": windows.n_times,
+        "folds": n_folds,
+        "one_label": bool(people_of(windows).stratum_names),
+        "layout": asdict(Layout.of(windows)),
     }
     (folder / "model.json").write_text(json.dumps(described, indent=1), encoding="utf-8")
+    write_arrays(
+        profiles(windows).drop_vars("subject").to_dataset(name="power"), folder / "profiles.nc"
+    )
     write_config(config, folder / "config.yaml")
+    write_mlmodel(folder)
 
 
 def read_models(folder: Path, config_dirs: Sequence[Path] = ()) -> StoredModels:
     """Load a ``model/`` folder."""
     try:
         described = json.loads((folder / "model.json").read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
-        raise UserError(f'"{folder}" holds no stored eeglens model: {error}.') from error
-    check_format(described.get("format_version"), "The stored model")
+        check_format(described.get("format_version"), "The stored model")
+        power = xr.load_dataset(folder / "profiles.nc", engine="h5netcdf")["power"]
+    except (OSError, json.JSONDecodeError) as error:
+        raise UserError(f'"{folder}" holds no whole eeglens model: {error}.') from error
     config = load_config((), config_dirs, read_yaml(folder / "config.yaml"))
+    layout = {k: tuple(v) if isinstance(v, list) else v for k, v in described["layout"].items()}
     return StoredModels(
         config,
         [config.study.model.load(fold_folder(folder, i)) for i in range(described["folds"])],
-        tuple(described["classes"]),
-        tuple(described["channels"]),
-        described["sfreq"],
-        described["n_times"],
+        Layout(**layout),
+        described["one_label"],
+        power,
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from eeglens.data.prepare import Prepared
 from eeglens.evaluation.splits import LEAK_WARNING
-from eeglens.report import run_page, wording
+from eeglens.report import audit_page, run_page, wording
 from eeglens.report.page import Page, Section, styled, write_page
 from eeglens.study.artifacts import write_config, write_result
 from eeglens.study.config import Config
@@ -26,6 +26,8 @@ class Outcome:
 def run_name(study: Study) -> str:
     """Return ``run.name``, or a name that tells this run from its likely neighbours."""
     parts = [study.dataset.name, study.model.name]
+    parts += [f"on {study.test_dataset.name}"] if study.test_dataset else []
+    parts += [study.transfer.adapt] * (study.transfer.adapt != "none")
     parts += [f"{study.selector.name} {study.selector.fraction:g}"] * (
         study.selector.name != "none"
     )
@@ -63,13 +65,17 @@ def describe(study: Study, result: Result, protocol: str | None = None) -> Page:
     warnings = [
         *[LEAK_WARNING] * leaks(result),
         *wording.chance_warnings(result.test, result.chance),
+        *audit_page.audit_warnings(result.checks),
         *(warning for found in result.findings for warning in found.warnings),
         *model_notes,
         *result.prepared.warnings,
     ]
     sides = {"test": result.test} | ({"validation": result.validation} if result.validation else {})
     with styled():
-        sections: list[Section | None] = [run_page.performance_section(result.predictions, sides)]
+        sections: list[Section | None] = [
+            audit_page.audit_section(result.checks),
+            run_page.performance_section(result.predictions, sides),
+        ]
         if result.members:
             scores = {model: result.test, **result.members}
             sections.append(run_page.members_section(result.predictions, scores, result.chance))
@@ -98,5 +104,6 @@ def publish(tracked: Run, config: Config, result: Result, page: Page, folder: Pa
     write_config(config, folder / "config.yaml")
     write_result(result, folder)
     outcome = publish_page(tracked, page, folder)
-    tracked.log(metrics=result.metrics())
+    verdicts = {f"audit.{check.check}": check.verdict for check in result.checks}
+    tracked.log(metrics=result.metrics(), tags=verdicts)
     return outcome

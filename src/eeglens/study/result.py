@@ -10,9 +10,12 @@ from eeglens.attribution.base import Explanation
 from eeglens.attribution.importance import Importance, importance, join
 from eeglens.core.terminal import say, track
 from eeglens.data.prepare import Prepared
+from eeglens.evaluation.audit.base import Check
 from eeglens.evaluation.metrics import Scores, class_table, score
 from eeglens.evaluation.predictions import prediction_table
+from eeglens.study.audit import Outside, audit
 from eeglens.study.settings import Study
+from eeglens.study.transfer.outside import transfer_finding
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Result:
     explanation: Explanation
     importance: Importance | None
     findings: Sequence[Finding]
+    checks: Sequence[Check]
 
     @property
     def chance(self) -> float:
@@ -70,8 +74,9 @@ def conclude(
     splits: pd.DataFrame,
     folds: Sequence[TestedFold],
     validation: Scores | None,
+    target: Prepared | None = None,
 ) -> Result:
-    """Score the folds, explain every test window, and run the analyses."""
+    """Score the folds, explain every test window, test on ``target``, analyse and audit."""
     predictions = pooled_predictions(folds)
     if study.explainer.name != "none":
         say(f"Explaining {len(predictions)} test windows with {study.explainer.name}")
@@ -81,7 +86,12 @@ def conclude(
     ]
     explanation = join(parts, [len(fold.windows) for fold in folds])
     evidence = Evidence(study.model, folds, predictions, study.explainer, explanation, study.seed)
-    findings = []
+    summary = importance(explanation, predictions["subject"].to_numpy(str))
+    findings, outside = [], None
+    if target and study.test_dataset:
+        models = [fold.fitted for fold in folds]
+        findings.append(transfer_finding(study, models, prepared, target, summary))
+        outside = Outside(study.test_dataset, target, findings[0].tables["predictions"])
     for analysis in study.planned_analyses():
         say(f"Analysing: {analysis.name}")
         findings.append(analysis.run(evidence))
@@ -94,6 +104,7 @@ def conclude(
         validation,
         {name: score(pooled_predictions(folds, name)) for name in folds[0].prediction.members},
         explanation,
-        importance(explanation, predictions["subject"].to_numpy(str)),
+        summary,
         findings,
+        audit(study, prepared, predictions, splits, summary, outside),
     )

@@ -11,10 +11,11 @@ from eeglens.evaluation.predictions import prediction_table, split_table
 from eeglens.evaluation.splits import LEAK_WARNING, Fold
 from eeglens.study.artifacts import write_config
 from eeglens.study.config import Config
-from eeglens.study.folds import FinishedFold, cross_validate, prepare_study
+from eeglens.study.folds import FinishedFold, cross_validate
 from eeglens.study.model_folder import write_model_files
 from eeglens.study.publish import Outcome, data_tags, describe, log_settings, publish, run_name
 from eeglens.study.result import Result, conclude
+from eeglens.study.transfer.outside import on_shared_channels, prepare_outside
 from eeglens.study.workspace import Workspace, training_key, workspace
 from eeglens.tracking.location import Location
 from eeglens.tracking.store import Run, Store
@@ -22,20 +23,22 @@ from eeglens.tracking.store import Run, Store
 
 def run(config: Config) -> Outcome:
     """Carry out a study as one MLflow run."""
-    study = config.study
     Location.current().check_reachable()
-    prepared = prepare_study(study)
+    config, prepared = on_shared_channels(config)
+    study = config.study
     folds = study.split.divide(prepared.windows, study.seed)
     announce(prepared, study.split.leaks)
+    target = prepare_outside(study, prepared)
     store = Store()
+    kind = "audit" if study.audit.thorough else "run"
     tags = data_tags(prepared, study.split.leaks)
     with (
         workspace(training_key(config, prepared.fingerprint), resume=study.run.resume) as space,
-        store.start(study.run.experiment, run_name(study), "run", tags).active() as tracked,
+        store.start(study.run.experiment, run_name(study), kind, tags).active() as tracked,
     ):
         _take_over(store, space, tracked)
         log_settings(tracked, config, prepared)
-        result = train_and_explain(config, prepared, folds, space, tracked)
+        result = train_and_explain(config, prepared, target, folds, space, tracked)
         return publish(tracked, config, result, describe(study, result), space.artifacts)
 
 
@@ -52,23 +55,30 @@ def announce(prepared: Prepared, leaks: bool) -> None:
 
 
 def train_and_explain(
-    config: Config, prepared: Prepared, folds: Sequence[Fold], space: Workspace, tracked: Run
+    config: Config,
+    prepared: Prepared,
+    target: Prepared | None,
+    folds: Sequence[Fold],
+    space: Workspace,
+    tracked: Run,
 ) -> Result:
     """Train and test each fold, logging it as it ends; store the models; explain and analyse."""
     study, windows = config.study, prepared.windows
     write_config(config, space.artifacts / "config.yaml")
     tracked.upload(space.artifacts)  # so that a run that fails can be repeated too
+    if target and study.test_dataset:
+        tracked.log_dataset(study.test_dataset.name, target.fingerprint, target.source, "transfer")
     finished = []
     with progress(f"Training {study.model.name}, folds", len(folds)) as advance:
         for index, fold in enumerate(cross_validate(study, windows, folds, space.model)):
             finished.append(fold)
             _log_fold(tracked, fold, index)
             advance(1)
-    write_model_files(space.model, config, windows, folds)
+    write_model_files(space.model, config, windows, len(folds))
     tracked.upload(space.model, "model")
     validation = score(pd.concat([fold.validation for fold in finished]))
     tested = [fold.tested for fold in finished]
-    return conclude(study, prepared, split_table(windows, folds), tested, validation)
+    return conclude(study, prepared, split_table(windows, folds), tested, validation, target)
 
 
 def _log_fold(tracked: Run, fold: FinishedFold, index: int) -> None:

@@ -13,7 +13,9 @@ from eeglens.evaluation.splits import Split
 from eeglens.features.selector_choices import Selector
 from eeglens.models.base import Model
 from eeglens.models.recipe import Recipe
+from eeglens.study.audit_settings import Audit
 from eeglens.study.search_settings import Search
+from eeglens.study.transfer.settings import Transfer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +37,9 @@ class Study:
     """The validated config."""
 
     dataset: Dataset
+    #: Another data set to test the models on, with the same choices and keys; none by default.
+    test_dataset: Dataset | None
+    transfer: Transfer
     preprocess: Preprocess
     channels: ChannelSet
     window: Windowing
@@ -47,6 +52,7 @@ class Study:
     analyses: tuple[str, ...]
     #: The options of each analysis, by its name.
     analysis: dict[str, Analysis]
+    audit: Audit
     search: Search
     run: RunOptions
     #: Seeds the split, the model and everything else that is random.
@@ -59,6 +65,11 @@ class Study:
                 f"selector={self.selector.name} chooses among engineered features, which"
                 f" model={self.model.name} does not use. Set selector=none, or choose a model that"
                 " does: knn, svm, random_forest, xgboost, ensemble."
+            )
+        if self.transfer.adapt == "batch_norm" and self.model.family != "network":
+            raise ImpossibleError(
+                f"transfer.adapt=batch_norm needs a network, and model={self.model.name} is none."
+                " Choose scaling, euclidean or riemannian."
             )
         for name in self.analyses:
             self.analysis[name].check(self.model, self.explainer)

@@ -17,7 +17,8 @@ from eeglens.core.formats import check_format
 from eeglens.core.tables import read_csv
 from eeglens.models.base import Fitted
 from eeglens.study.config.files import read_yaml
-from eeglens.study.model_folder import StoredModels, read_models
+from eeglens.study.model_folder import read_models
+from eeglens.study.predict import Predictor
 from eeglens.tracking.store import FORMAT, RunRecord, Store
 
 
@@ -79,13 +80,14 @@ class StoredRun:
         return arrays
 
     @cached_property
-    def _stored_models(self) -> StoredModels:
-        return read_models(self.path("model"), self._config_dirs)
+    def predictor(self) -> Predictor:
+        """The mean of the folds' models: ``predictor.predict(files)`` gives a table."""
+        return Predictor(read_models(self.path("model"), self._config_dirs))
 
     @property
     def models(self) -> list[Fitted]:
         """The model of each fold."""
-        return list(self._stored_models.folds)
+        return list(self.predictor.stored.folds)
 
 
 def load_run(run: str = "last", *, config_dirs: Sequence[str | os.PathLike[str]] = ()) -> StoredRun:

@@ -39,6 +39,14 @@ def values_of(key: str, override: Override) -> list[str]:
     return [str(value) for value in override.sweep_iterator(Transformer.str)]
 
 
+def _load_run(overrides: Sequence[str], config_dirs: Sequence[Path]) -> Config:
+    config = load_config(overrides, config_dirs)
+    transfer = config.study.transfer
+    if config.study.test_dataset is None and (transfer.adapt != "none" or transfer.labels):
+        raise UserError("transfer.adapt and transfer.labels need a test_dataset. Choose one.")
+    return config
+
+
 def load_grid(
     overrides: Sequence[str], config_dirs: Sequence[Path], *, multirun: bool
 ) -> dict[str, Config]:
@@ -47,13 +55,13 @@ def load_grid(
     if any(key.partition(".")[0] == "search" for key in words):
         raise UserError("The search keys have no effect on a run. Use `eeglens sweep`.")
     if not multirun:
-        return {"": load_config(overrides, config_dirs)}
+        return {"": _load_run(overrides, config_dirs)}
     axes = {k: values_of(k, found) for k, text in words.items() if (found := as_sweep(k, text))}
     grid = {}
     for values in itertools.product(*axes.values()):
         point = [f"{key}={value}" for key, value in zip(axes, values, strict=True)]
         try:
-            grid[" ".join(point)] = load_config([*overrides, *point], config_dirs).named(point)
+            grid[" ".join(point)] = _load_run([*overrides, *point], config_dirs).named(point)
         except ImpossibleError as error:
             warn(f"Skipping {' '.join(point)}: {error}")
     if not grid:

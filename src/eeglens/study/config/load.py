@@ -74,6 +74,7 @@ def load_config(
     files.adopt(dirs)
     words = _spelled_out(dict(split_override(word) for word in overrides))
     groups = {key: unquoted(words.pop(key)) for key in list(words) if key in GROUPS}
+    no_test_dataset = groups.get("test_dataset") in ("none", "null") and groups.pop("test_dataset")
     experiment: Tree = {}
     if "experiment" in words:
         experiment = files.read_yaml(files.find_experiment(unquoted(words.pop("experiment")), dirs))
@@ -83,7 +84,7 @@ def load_config(
         tree = files.compose_study(groups, experiment, dirs)
     else:
         tree = _restore(stored, groups, dirs)
-    tree = _with_defaults(tree)
+    tree = _with_defaults(tree | ({"test_dataset": None} if no_test_dataset else {}))
     # Which keys the explainer and the analyses have is known only once they are chosen.
     late = {k: words.pop(k) for k in list(words) if k.startswith(("explainer.", "analysis."))}
     _override(tree, words)

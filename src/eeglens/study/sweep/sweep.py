@@ -17,6 +17,7 @@ from eeglens.study.sweep.plan import Plan, Point
 from eeglens.study.sweep.studies import Studies, open_studies
 from eeglens.study.sweep.trials import label
 from eeglens.study.sweep.winner import TESTS, test_winners
+from eeglens.study.transfer.outside import prepare_outside
 from eeglens.tracking.location import Location
 from eeglens.tracking.store import Run
 
@@ -27,6 +28,7 @@ def sweep(plan: Plan) -> Outcome:
     location.check_reachable()
     base, prepared = _base(plan)
     announce(prepared, base.study.split.leaks)
+    prepare_outside(base.study, prepared)  # only the winner meets it, but its faults show now
     if search.sampler == "grid" and (size := len(grid_points(plan))) > search.trials:
         warn(f"The grid has {size} points, and search.trials={search.trials} leaves out the last.")
     with (

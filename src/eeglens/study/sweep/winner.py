@@ -27,6 +27,7 @@ from eeglens.study.sweep.family import Family
 from eeglens.study.sweep.plan import Plan
 from eeglens.study.sweep.studies import Studies
 from eeglens.study.sweep.trials import label, trial_table
+from eeglens.study.transfer.outside import prepare_outside
 from eeglens.study.workspace import training_key, workspace
 from eeglens.tracking.store import Run
 
@@ -62,15 +63,15 @@ def _refitted(
 ) -> Iterator[tuple[Result, Path]]:
     """Yield the winner's result on ``people``, and the folder for its artifacts."""
     say(f"Refitting trial {winner.number} ({label(winner.point)}) and testing it")
-    config, study = winner.config, winner.config.study
-    prepared = prepare_study(study)
+    study, prepared = winner.config.study, prepare_study(winner.config.study)
+    config, target = winner.config, prepare_outside(study, prepared)
     fold = study.split.holding_out(prepared.windows, list(people), study.seed)
     if not len(fold.test):
         raise UserError(f"The winner ({label(winner.point)}) leaves no window of any test person.")
     tracked.clear_artifacts()
     key = training_key(config, prepared.fingerprint, people)
     with workspace(key, resume=study.run.resume) as space:
-        result = train_and_explain(config, prepared, [fold], space, tracked)
+        result = train_and_explain(config, prepared, target, [fold], space, tracked)
         yield replace(result, validation=winner.validation), space.artifacts
 
 

@@ -1,0 +1,10 @@
+"""The loader that every stored MLmodel file names, so this module keeps its name."""
+
+from pathlib import Path
+
+from eeglens.study.model_folder import read_models
+from eeglens.study.predict import Predictor
+
+
+def _load_pyfunc(path: str) -> Predictor:
+    return Predictor(read_models(Path(path)))
