@@ -1,6 +1,6 @@
 _target_: eeglens.data.datasets.eegmmidb.Eegmmidb
 name: eegmmidb
 implies:
-  window: {seconds: 3}
+  window: {seconds: 2}
   # Much of what carries over between people is slower than 1 Hz.
-  preprocess: {band: [0.1, 40], sfreq: 128}
+  preprocess: {band: [0.3, 40], sfreq: 128}

@@ -23,7 +23,7 @@ from eeglens.data.preprocess import Preprocess
 from eeglens.data.signals import Annotation, Stretch, amplitude
 
 #: Raise this when a change to a reader or to cleaning changes what is stored.
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from eeglens.data.limits import MAX_WINDOWS
 from eeglens.data.signals import bounds, listed, marks_bad
 from eeglens.data.windowing import Windowing
 
-TOO_SHORT = "shorter than one window"
+TOO_SHORT = "recording or stretch shorter than one window"
 OUTSIDE = "outside the recording or across a gap"
 CONFLICT = "two labels at one time"
 

@@ -37,12 +37,14 @@ def band_pass(
 def _fir(sfreq: float, low: float | None, high: float | None) -> np.ndarray:
     import mne
 
-    # MNE's default for 40 Hz reaches its stop band only at 50 Hz, and there by 53 dB, which
-    # leaves enough of a strong hum to tell recording rooms apart.
     width = "auto" if high is None else min(max(high / 8, 1.0), sfreq / 2 - high)
-    return mne.filter.create_filter(
-        None, sfreq, low, high, h_trans_bandwidth=width, fir_window="blackman", verbose="error"
-    )
+    design = {"h_trans_bandwidth": width, "fir_window": "blackman", "verbose": "error"}
+    taps = mne.filter.create_filter(None, sfreq, low, high, **design)
+    if high is None:
+        return taps
+    # A filter weakens the hum and its neighbours alike, so the hum stands out until it sinks
+    # below the rounding of float32. MNE's default gives 53 dB at 50 Hz; this twice gives over 150.
+    return np.convolve(taps, mne.filter.create_filter(None, sfreq, None, high, **design))
 
 
 def notch(data: np.ndarray, sfreq: float, mains: float) -> np.ndarray:

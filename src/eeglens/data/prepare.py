@@ -102,7 +102,7 @@ def prepare(
         *remarks.about_duplicates(sources, originals),
         *selection.warnings,
         *remarks.about_subjects(sources),
-        *remarks.about_losses(labels, entries, dropped, windows),
+        *remarks.about_losses(labels, entries, dropped, windows, dataset.class_order()),
     ]
     content = sorted(
         digest(source.subject, entries[source.name].facts.content, labels[source.name])

@@ -75,6 +75,7 @@ def about_losses(
     entries: Mapping[str, Entry],
     dropped: pd.DataFrame,
     windows: Windows,
+    declared: Sequence[str],
 ) -> list[str]:
     """Count the windows that were left out, and name what has none left."""
     sentences = []
@@ -101,8 +102,8 @@ def about_losses(
         hint = " preprocess.bad_channels=interpolate rebuilds a dead channel."
         has_dead = any(set(entries[name].facts.dead) & set(windows.channels) for name in emptied)
         sentences.append(f"No window is left of {_quoted(emptied, 8)}.{hint * has_dead}")
-    if gone := sorted(set(dropped["label"]) - set(windows.classes)):
-        sentences.append(f"No window is left of the class {listed(gone)}.")
+    if gone := sorted({*dropped["label"], *declared} - set(windows.classes)):
+        sentences.append(f"No window has the class {listed(gone)}.")
     return sentences
 
 

@@ -28,7 +28,7 @@ _SCORED = {1: 1000.0, 2: _SECONDS}
 
 @dataclass(frozen=True, kw_only=True)
 class Dreams(Dataset):
-    """Five sleep stages, with spindle marks: 30 minutes of one channel from 8 patients.
+    """Sleep stages, with spindle marks: 30 minutes of one channel from 8 patients.
 
     ``Recording.marks("spindle/1")`` gives the first scorer's spindles, and ``marks("scored/1")``
     the stretch in which their absence means something; likewise for the second.
@@ -42,15 +42,21 @@ class Dreams(Dataset):
 
     #: The name of this choice.
     name: str = "dreams"
+    #: Keep REM as a class. Only one person has any, so it cannot be both learnt and tested.
+    rem: bool = False
 
     def class_order(self) -> tuple[str, ...]:
-        return STAGES
+        return STAGES if self.rem else STAGES[:-1]
 
     def downloads(self, web: Web) -> list[Download]:
         url = "https://zenodo.org/records/2650142/files/DatabaseSpindles.rar"
         return [Download(url, "DatabaseSpindles.rar", "md5:2f8a101194e133dd4324f21047dce579")]
 
     def sources(self) -> list[Source]:
+        notes = (
+            "DREAMS has one central channel, C3 in excerpts 1 and 3; all are named Cz.",
+            *["REM is left out, since one person has all of it (dataset.rem)."] * (not self.rem),
+        )
         sources = []
         for path, match in self.find(r"excerpt([1-8])\.txt", "excerpt1.txt"):
             stages = locate(path.with_name(f"Hypnogram_{path.name}"))
@@ -59,8 +65,7 @@ class Dreams(Dataset):
             scorers = {n: locate(path.with_name(f"Visual_scoring{n}_{path.name}")) for n in _SCORED}
             sfreq = _RATES.get(int(match[1]), _USUAL_RATE)
             reader = Reader(_read_excerpt, path, sfreq, stages, scorers)
-            note = "DREAMS has one central channel, C3 in excerpts 1 and 3; all are named Cz."
-            sources.append(Source(path.name, f"excerpt{match[1]}", None, reader, notes=(note,)))
+            sources.append(Source(path.name, f"excerpt{match[1]}", None, reader, notes=notes))
         return sources
 
 

@@ -1,0 +1,85 @@
+"""Damaged files give a result or a message, never another exception."""
+
+import numpy as np
+import pytest
+
+from eeglens.core.errors import UserError
+from eeglens.data import read_file
+from eeglens.data.datasets.bids import read_events
+from eeglens.data.datasets.table import Table
+from eeglens.data.inspection import inspect_signal
+from tests.data.files import CHANNELS, noise, patch, prepared, write_edf, write_gdf
+from tests.data.test_formats import export
+
+ROUNDS = 250
+PIECES = [
+    b"0", b"-1", b"99999999", b"1e308", b"1e-300", b"nan", b"inf", b"        ", b"\0", b"\xff\xfe",
+    b'"', b",", b";", b"\t", b"\n", b"\r", b"\x14", b"\x15", b"+", b".", b"/", b"\xc3", b"\x81",
+]  # fmt: skip
+
+
+def damaged(original, seed, fixed):
+    random = np.random.default_rng(seed)
+    for _ in range(ROUNDS):
+        raw = bytearray(original)
+        for _ in range(random.integers(1, 4)):
+            at = int(random.integers(len(raw) + 1))
+            piece = (
+                PIECES[random.integers(len(PIECES))] if random.random() < 0.8 else random.bytes(2)
+            )
+            if fixed and random.random() < 0.6:
+                at, piece = at // 8 * 8, piece.ljust(8)
+            raw[at : at + (len(piece) if fixed else random.integers(3))] = piece
+        yield raw[: random.integers(len(raw) + 1)] if random.random() < 0.1 else raw
+
+
+def recording(path):
+    inspect_signal(path.name, read_file(path, sfreq=20).in_unit(None))
+    if path.suffix == ".edf":
+        assert np.isfinite(prepared([path], seconds=0.5).windows.take()).all()
+
+
+def edf(folder):
+    data, marks = noise(0, 2, 60), [(1, 0.5, "cue")]
+    return patch(
+        write_edf(folder / "a.edf", data, ["Cz", "Status"], 20, annotations=marks), 192, b"EDF+D"
+    )
+
+
+def written(name, content):
+    def write(folder):
+        write_edf(folder / "a.edf")
+        (folder / name).write_text(content)
+        return folder / name
+
+    return write
+
+
+CASES = {
+    "edf": (edf, recording),
+    "gdf": (lambda to: write_gdf(to / "a.gdf", noise(0, 3, 20), CHANNELS, 20, [(1, 1)]), recording),
+    "vhdr": (lambda folder: export(folder / "a.vhdr"), recording),
+    "text": (written("a.csv", "time,Cz (uV),Pz\n0,1.5,2\n0.05,-3,4e1\n0.1,5,6\n"), recording),
+    "table": (
+        written("t.csv", 'file,subject,label,sfreq,age\na.edf,1,"x",20,3\n'),
+        lambda path: Table(path=path).sources(),
+    ),
+    "events": (
+        written("e.tsv", "onset\tduration\tvalue\n1.5\t0\tx\n2\tn/a\ty\n"),
+        lambda path: read_events(path, "value"),
+    ),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", CASES)
+def test_a_damaged_file_is_read_or_refused_with_a_message(tmp_path, kind):
+    write, read = CASES[kind]
+    path, refused = write(tmp_path), 0
+    for raw in damaged(path.read_bytes(), seed=0, fixed=kind in ("edf", "gdf")):
+        path.write_bytes(raw)
+        try:
+            read(path)
+        except UserError:
+            refused += 1
+    assert 0 < refused < ROUNDS
