@@ -1,9 +1,9 @@
-"""The choices of ``explainer`` that map each sample of a window, and ``none``."""
+"""The choices of ``explainer`` that report channels and bands, and ``none``."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from eeglens.attribution.band_options import check_bands, chosen_bands
 from eeglens.attribution.base import Explainer, Explanation
@@ -33,7 +33,7 @@ class BandExplainer(Explainer):
     """An explainer that reports relevance for each channel and band."""
 
     #: The class that is explained: ``predicted``, ``true``, a class's name, or its index from 0.
-    target: str | int = "predicted"
+    target: bool | int | str = "predicted"
     #: Each band's name and its [low, high) in Hz; unset, delta, theta, alpha, beta and gamma.
     bands: dict[str, tuple[float, float]] | None = None
 
@@ -42,8 +42,7 @@ class BandExplainer(Explainer):
 
     def check_windows(self, windows: Windows) -> None:
         """Refuse a target that is not a class, or a band that these windows cannot hold."""
-        if self.target not in ("predicted", "true"):
-            self.target_index(windows.classes)
+        self.target_of(windows, slice(0))
         for name, (low, high) in (self.bands or {}).items():
             if low > windows.sfreq / 2:
                 raise ImpossibleError(
@@ -51,18 +50,24 @@ class BandExplainer(Explainer):
                     f" Hz, the most that a rate of {windows.sfreq:g} Hz holds. Leave it out."
                 )
 
-    def target_index(self, classes: tuple[str, ...]) -> int:
-        """Return the index of the chosen class. A class so named comes before an index."""
-        if str(self.target) not in classes and self.target in range(len(classes)):
-            return int(self.target)
-        check_choice("explainer.target", str(self.target), ["predicted", "true", *classes])
-        return classes.index(str(self.target))
+    def target_of(self, windows: Windows, rows: Any) -> Any:
+        """Return the class to explain in those windows, as ``attribute`` takes it."""
+        target, classes = str(self.target), windows.classes
+        if target == "predicted":
+            return target
+        # YAML reads a bare true as a truth value.
+        if target == "true" or self.target is True:
+            return windows.label[rows]
+        if target not in classes and self.target in range(len(classes)):
+            return self.target
+        check_choice("explainer.target", target, ["predicted", "true", *classes])
+        return classes.index(target)
 
     @property
     def target_words(self) -> str:
         """The explained class, as part of a sentence."""
-        if self.target in ("predicted", "true"):
-            return f"the {self.target} class"
+        if self.target in ("predicted", "true") or self.target is True:
+            return f"the {str(self.target).lower()} class"
         return f"class {self.target}"
 
 
@@ -207,3 +212,34 @@ class RandomControl(MapExplainer):
 
     method_name = "random"
     name: str = method_name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ablation(BandExplainer):
+    """The fall in any model's output when a channel, a band, or a channel's band is zeroed."""
+
+    name: str = "ablation"
+    #: What falls. ``auto`` is ``probability`` for feature models, and ``log_odds`` for the rest.
+    output: Literal["auto", "log_odds", "probability"] = "auto"
+    #: How many of each person's windows are explained: a number, ``all``, or ``auto`` for as many
+    #: as about a second of work allows.
+    windows_per_person: int | Literal["auto", "all"] = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("explainer.output", self.output, ("auto", "log_odds", "probability"))
+        if not isinstance(self.windows_per_person, str):
+            check_range("explainer.windows_per_person", self.windows_per_person, at_least=1)
+
+    def suits(self, model: Model) -> bool:
+        return True
+
+    def explain(self, fitted: Fitted, windows: Windows, *, seed: int) -> Explanation:
+        from eeglens.attribution.ablation import explain_by_ablation
+
+        self.check_windows(windows)
+        return explain_by_ablation(self, fitted, windows, seed)
+
+
+#: The explainers that map samples, by name.
+MAP_EXPLAINERS = {kind.method_name: kind for kind in MapExplainer.__subclasses__()}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from eeglens.attribution.frequency import (
     to_frequency,
     to_time_frequency,
 )
+from eeglens.attribution.removal import keras_models
 from eeglens.attribution.sampling import balanced_sample
 from eeglens.core.bands import OTHER
 from eeglens.core.terminal import progress
@@ -26,16 +26,6 @@ if TYPE_CHECKING:
     from eeglens.data.windows import Windows
 
 _BATCH_VALUES = 4_000_000
-
-
-def keras_models(fitted: Any, windows: Windows) -> Iterator[tuple[np.ndarray, Any]]:
-    """Yield positions among ``windows``, each group with the Keras model that classifies it."""
-    if not fitted.per_person:
-        yield np.arange(len(windows)), fitted.keras_model()
-        return
-    for person in np.unique(windows.subject):
-        rows = np.flatnonzero(windows.subject == person)
-        yield rows, fitted.keras_model(windows.subset(rows))
 
 
 class Mapper:
@@ -74,7 +64,8 @@ class Mapper:
 
 def explain_fold(explainer: MapExplainer, fitted: Any, windows: Windows, seed: int) -> Explanation:
     """Return ``bands`` for every window, and ``time`` for a sample of them."""
-    random = np.random.default_rng(seed)
+    # Folds share a seed, and must not share the random control's noise.
+    random = np.random.default_rng([seed, windows.recording.sum(), windows.start.sum()])
     kept = np.arange(len(windows))
     if explainer.time_windows != "all":
         kept = balanced_sample(windows, explainer.time_windows, random)
@@ -83,12 +74,12 @@ def explain_fold(explainer: MapExplainer, fitted: Any, windows: Windows, seed: i
     bands = np.empty((len(windows), n_channels, len(names)), np.float32)
     time = np.empty((len(kept), n_channels, windows.n_times), np.float32)
     with progress(f"Explaining with {explainer.name}", len(windows)) as advance:
-        for group, model in keras_models(fitted, windows):
+        for group, model in keras_models(fitted, windows, np.arange(len(windows))):
             mapper = Mapper(explainer, model, windows.sfreq, int(random.integers(2**31)))
             size = mapper.attributor.batch_size
             size *= max(1, _BATCH_VALUES // (size * n_channels * windows.n_times))
             for rows in np.split(group, range(size, len(group), size)):
-                maps, bands[rows] = mapper(windows.take(rows), _target(explainer, windows, rows))
+                maps, bands[rows] = mapper(windows.take(rows), explainer.target_of(windows, rows))
                 wanted = np.isin(rows, kept)
                 time[np.searchsorted(kept, rows[wanted])] = maps[wanted]
                 advance(len(rows))
@@ -108,14 +99,6 @@ def explain_fold(explainer: MapExplainer, fitted: Any, windows: Windows, seed: i
         centres, frames = _short_time(explainer, windows.subset(kept), time)
         arrays["short_time"] = dataset(frames, _meaning(explainer), kept, band=names, time=centres)
     return Explanation(arrays)
-
-
-def _target(explainer: MapExplainer, windows: Windows, rows: np.ndarray) -> Any:
-    if explainer.target == "predicted":
-        return "predicted"
-    if explainer.target == "true":
-        return windows.label[rows]
-    return explainer.target_index(windows.classes)
 
 
 def _short_time(

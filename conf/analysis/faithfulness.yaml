@@ -1,0 +1,2 @@
+_target_: eeglens.analysis.faithfulness.choice.Faithfulness
+name: faithfulness

@@ -1,0 +1,2 @@
+_target_: eeglens.attribution.explainers.Ablation
+name: ablation

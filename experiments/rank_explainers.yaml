@@ -1,0 +1,9 @@
+# @package _global_
+# Ranks every attribution method on one trained network, by the tests of Cui 2023.
+defaults:
+  - override /model: cnn1d
+
+analyses: [faithfulness]
+analysis:
+  faithfulness:
+    methods: all

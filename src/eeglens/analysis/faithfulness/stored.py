@@ -1,0 +1,116 @@
+"""The tests of ablation, permutation and shap, on the values that the run has stored.
+
+These measure single channels by removing them, so a test that did the same could not fail.
+Sensitivity therefore removes random groups (Ancona et al., "Towards better understanding of
+gradient-based attribution methods for deep neural networks").
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from eeglens.analysis.faithfulness.trials import CONTROL, Outcome, unit_tests
+from eeglens.attribution.ablation import output_of
+from eeglens.attribution.band_options import chosen_bands
+from eeglens.attribution.removal import Removal, log_odds, probability, scorers
+
+if TYPE_CHECKING:
+    from eeglens.analysis.base import TestedFold
+    from eeglens.attribution.base import Explainer
+    from eeglens.attribution.explainers import Ablation
+
+Response = tuple[np.ndarray, np.ndarray]
+
+#: How many training windows lend their values in place of the removed ones.
+_DONORS = 8
+
+
+def try_ablation(
+    explainer: Ablation,
+    fold: TestedFold,
+    stored: xr.Dataset,
+    groups: int,
+    random: np.random.Generator,
+) -> Iterator[tuple[int, list[Outcome]]]:
+    """Yield each window of ``stored`` with its outcomes, for channels and bands set to zero."""
+    windows, bands = fold.windows, chosen_bands(explainer.bands)
+    measure = probability if output_of(explainer, fold.fitted) == "probability" else log_odds
+
+    def read(
+        remove: Callable[[np.ndarray], np.ndarray], target: int, masks: np.ndarray
+    ) -> Response:
+        scores = remove(masks)
+        return measure(scores, target), probability(scores, target)
+
+    for group, score in scorers(fold.fitted, windows, stored["window"].values):
+        for row, x in zip(group, windows.subset(group).batches(1), strict=True):
+            removal, own = Removal(score, x[0], windows.sfreq, bands), stored.sel(window=row)
+            target = explainer.target_of(windows, row)
+            target = int(removal.intact.argmax() if isinstance(target, str) else target)
+            levels = {
+                "channels": (partial(read, removal.channels, target), own["by_channel"].values),
+                "bands": (
+                    partial(read, removal.bands, target),
+                    own["by_band"][removal.held].values,
+                ),
+            }
+            yield row, _try_levels(explainer.name, levels, groups, random)
+
+
+def try_features(
+    explainer: Explainer,
+    fold: TestedFold,
+    stored: xr.Dataset,
+    groups: int,
+    random: np.random.Generator,
+) -> Iterator[tuple[int, list[Outcome]]]:
+    """Yield each window of ``stored`` with its outcomes, for channels and features replaced.
+
+    A feature of a silent channel lies far from any that the model has met, so what is removed
+    takes the values of training windows.
+    """
+    fitted: Any = fold.fitted
+    rows = stored["window"].values
+    # Permutation measures the loss, which is about the true class.
+    by_label = getattr(explainer, "target", "true") != "predicted"
+    targets = fold.windows.label if by_label else fold.prediction.probabilities.argmax(axis=1)
+    units = np.divmod(fitted.columns, stored.sizes["feature"])
+
+    def read(
+        own: np.ndarray, donors: np.ndarray, unit: np.ndarray, target: int, masks: np.ndarray
+    ) -> Response:
+        table = np.where(masks[:, None, unit], donors, own).reshape(-1, len(own))
+        narrow = fitted.committee.combine(fitted.committee.raw(table)).probabilities
+        chance = fitted.layout.widen(narrow)[:, target].reshape(len(masks), -1).mean(axis=1)
+        return chance, chance
+
+    for row, own in zip(rows, fitted.table(fold.windows.subset(rows)), strict=True):
+        donors, values, levels = (
+            random.choice(fitted.background, _DONORS),
+            stored.sel(window=row),
+            {},
+        )
+        for name, other, unit in zip(
+            ("channel", "feature"), ("feature", "channel"), units, strict=True
+        ):
+            summed = values.get(f"by_{name}", values["relevance"].sum(other)).values
+            levels[f"{name}s"] = partial(read, own, donors, unit, targets[row]), summed
+        yield row, _try_levels(explainer.name, levels, groups, random)
+
+
+def _try_levels(
+    method: str,
+    levels: dict[str, Any],
+    groups: int,
+    random: np.random.Generator,
+) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    for level, (without, values) in levels.items():
+        maps = {method: values.astype(float), CONTROL: random.random(len(values))}
+        outcomes += unit_tests(level, without, maps, random, groups)
+    return outcomes
