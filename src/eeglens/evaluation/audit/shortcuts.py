@@ -1,0 +1,203 @@
+"""Whether mains hum, or power above the brain's range, gives the label away."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eeglens.data.cleaning import clean
+from eeglens.data.preprocess import Ica, Preprocess
+from eeglens.data.signals import Signal
+from eeglens.evaluation.audit.base import Check, skipped, tested, too_few
+from eeglens.evaluation.audit.cells import Cells
+from eeglens.evaluation.audit.spectra import BANDS, BRAIN, EDGE, HIGH, LINES
+from eeglens.evaluation.audit.survey import Levels, mean_of_known
+
+#: Cleaning removes a band if it weakens it by this much,
+WEAKENED_DB = 40.0
+#: and leaves it this far below the rest of the signal in every person and channel.
+BELOW_SIGNAL_DB = 30.0
+# A line that stands out by less is noise in the estimate.
+_PEAK_DB = 3.0
+# What lies this far below the strongest rhythm is that rhythm's leakage, not a signal.
+_EMPTY_DB = 75.0
+_PROBE_SECONDS = 12
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """What a run does to its recordings, and the rates that they come at."""
+
+    settings: Preprocess
+    raw_rates: Sequence[float]
+    sfreq: float
+
+    def gain(self, band: str) -> float:
+        """Return the most, in dB, that is left of a tone in this band, aliases included."""
+        low, high = BANDS[band]
+        tones = [(low + high) / 2] if band in LINES else np.linspace(low, high, 8).tolist()
+        filters = replace(
+            self.settings,
+            sfreq=self.sfreq,
+            ica=Ica(),
+            reference=None,
+            scale="none",
+            bad_channels="drop",
+        )
+        gains = []
+        for sfreq in (rate for rate in self.raw_rates if high <= rate / 2):
+            times = np.arange(round(_PROBE_SECONDS * sfreq)) / sfreq
+            # The taper spreads a tone as far as the mains drift, and keeps the edges quiet.
+            probe = np.hanning(len(times)) * np.cos(2 * np.pi * np.outer(tones, times))
+            signal = Signal(probe.astype(np.float32), tuple(map(str, tones)), sfreq)
+            left = clean("probe", signal, filters).data
+            gains.append((left.var(axis=1, dtype=float) / probe.var(axis=1)).max())
+        return float(10 * np.log10(max(*gains, 1e-15)))
+
+
+def mains(cells: Cells, levels: Levels, cleaning: Cleaning, rate: float) -> Check:
+    """Test the power at each mains frequency where a line shows."""
+    if not (lines := [line for line in LINES if line in levels.bands]):
+        return skipped("mains", _unmeasured(levels, "mains hum at 50 or 60 Hz"))
+    power = {line: levels.bands[line] for line in lines if _shows(levels, line)}
+    if not power:
+        detail = f"The raw files show no line at {_span(lines)}, so there is no hum to go by."
+        return Check("mains", "pass", None, detail)
+    advice = (
+        "Filter it out with preprocess.band=[1,40], or with preprocess.notch at the mains"
+        " frequency. The classes may also have been recorded in different rooms or on different"
+        " equipment."
+    )
+    return _judge("mains", "Mains hum", advice, power, cells, levels, cleaning, rate)
+
+
+def _shows(levels: Levels, line: str) -> bool:
+    """Whether two cells have a peak there, or a recorder's notch. The labels play no part."""
+    names = [f"{side} {line}" for side in ("below", "above")]
+    flanks = [levels.bands[name] for name in names if name in levels.bands]
+    level = levels.bands[line]
+    out = np.fmax(level - np.fmax.reduce(flanks), np.fmin.reduce(flanks) - level)
+    return bool((out > _PEAK_DB).any(axis=1).sum() >= 2)
+
+
+def out_of_band(cells: Cells, levels: Levels, cleaning: Cleaning, rate: float) -> Check:
+    """Test the power in each band above the brain's range."""
+    if not (bands := [band for band in HIGH if band in levels.bands]):
+        return skipped("out_of_band", _unmeasured(levels, "frequencies above 53 Hz"))
+    floor = np.fmax.reduce([levels.bands[band] for band in BRAIN]) - _EMPTY_DB
+    lowest = np.nanmin(floor)
+    power = {b: np.where(levels.bands[b] < floor, lowest, levels.bands[b]) for b in bands}
+    advice = (
+        "Filter it out with preprocess.band=[1,40]. It comes from muscles or equipment, which"
+        " may differ at lower frequencies too."
+    )
+    check = _judge("out_of_band", "Power", advice, power, cells, levels, cleaning, rate)
+    if check.verdict != "warn" or cleaning.gain(EDGE) < -WEAKENED_DB:
+        return check
+    edge = levels.bands[EDGE]
+    if (p := _p_by_band(cells, levels, {EDGE: edge})[0]) > rate:
+        return check
+    also = (
+        f" But power at {EDGE}, which the run keeps, predicts it too, with"
+        f" {cells.accuracy(edge):.2f}"
+    )
+    return replace(
+        check,
+        detail=f"{check.detail}{also} ({tested(p, rate)}). The cause may be the same.",
+        advice=f"See whether the score holds with preprocess.band=[1,30]. {check.advice}",
+        summary=f"{check.summary}{also}.",
+    )
+
+
+def _unmeasured(levels: Levels, what: str) -> str:
+    if "delta" not in levels.bands:
+        return "The recordings have no unbroken 2 s in which to measure a spectrum."
+    return f"The recordings' sampling rate is too low to hold {what}."
+
+
+def _columns(bands: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Return a column for each band's channels, and for their mean."""
+    return np.hstack([np.c_[level, mean_of_known(level)] for level in bands.values()])
+
+
+def _p_by_band(cells: Cells, levels: Levels, power: Mapping[str, np.ndarray]) -> np.ndarray:
+    """A band counts only if it differs both as it is and over the recording's amplitude scale.
+
+    A louder amplifier changes only the first, and a sound effect on that scale only the second.
+    """
+    columns = _columns(power)
+    both = [cells.p_values(table) for table in (columns, columns - levels.loudness[:, None])]
+    return np.max([p.reshape(len(power), -1).min(axis=1) for p in both], axis=0)
+
+
+def _judge(
+    name: str,
+    noun: str,
+    advice: str,
+    power: Mapping[str, np.ndarray],
+    cells: Cells,
+    levels: Levels,
+    cleaning: Cleaning,
+    rate: float,
+) -> Check:
+    if cells.lowest_p > rate:
+        return too_few(name, rate)
+    bands, columns, by_band = list(power), _columns(power), _p_by_band(cells, levels, power)
+    explained = cells.explained(columns).reshape(len(bands), -1)
+    best = np.lexsort((-explained.max(axis=1), by_band))[0]
+    where = explained[best].argmax()
+    channel = [*levels.channels, "mean of the channels"][where]
+    own = columns.reshape(len(cells), len(bands), -1)[:, best]
+    evidence = (cells.groups(f"raw power at {bands[best]}, {channel} (dB)", own[:, where]),)
+    p, accuracy = float(by_band[best]), cells.accuracy(own)
+    test = f"labels shuffled {cells.how}, {tested(p, rate)}"
+    measure = "balanced accuracy of that alone"
+    telling = [bands[index] for index in np.flatnonzero(by_band <= rate)]
+    if not telling:
+        detail = (
+            f"{noun} at {_span(bands)} is not shown to predict the label, beyond what the"
+            f" amplitude scale does ({test})."
+        )
+        return Check(name, "pass", accuracy, detail, "", measure, p, evidence=evidence)
+
+    found = (
+        f"{noun} at {_span(telling)} alone predicts the label in the raw files, with a balanced"
+        f" accuracy of {accuracy:.2f}"
+    )
+    gains = {band: cleaning.gain(band) for band in telling}
+    signal = sum(_total(levels, band, cleaning.gain(band)) for band in BRAIN)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        left = {b: 10 * np.log10(np.nanmax(_total(levels, b, gains[b]) / signal)) for b in telling}
+    kept = [b for b in telling if gains[b] > -WEAKENED_DB or left[b] > -BELOW_SIGNAL_DB]
+    if kept:
+        weakest = max(kept, key=lambda band: gains[band])
+        how = (
+            f"The run's filters weaken {weakest} by only {-gains[weakest]:.0f} dB"
+            if gains[weakest] < -1
+            else f"The run's filters let {weakest} through"
+        )
+        detail = f"{found} ({test}). {how}, so it reaches the model."
+        summary = f"{found}, and it reaches the model."
+        return Check(name, "fail", accuracy, detail, advice, measure, p, summary, evidence)
+    detail = (
+        f"{found} ({test}). The run's filters weaken it by {-max(gains.values()):.0f} dB or more,"
+        f" to at least {-max(left.values()):.0f} dB below the signal."
+    )
+    advice = (
+        "Keep this filtering, and say in your report that the classes differ in this way: what"
+        " caused it may have left other traces. Test on another lab with test_dataset."
+    )
+    summary = f"{found}; the run's filters remove it."
+    return Check(name, "warn", accuracy, detail, advice, measure, p, summary, evidence)
+
+
+def _total(levels: Levels, band: str, gain: float) -> np.ndarray:
+    """Return the power in µV² that is left of a band, for each cell and channel."""
+    low, high = BANDS[band]
+    return 10 ** ((levels.bands[band] + gain) / 10) * (high - low + 0.5)
+
+
+def _span(bands: Sequence[str]) -> str:
+    if bands[0] in LINES:
+        return ", ".join(band.removesuffix(" Hz") for band in bands) + " Hz"
+    return f"{BANDS[bands[0]][0]:g} to {BANDS[bands[-1]][1]:g} Hz"
