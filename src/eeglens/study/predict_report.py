@@ -74,8 +74,9 @@ def _track_record(run: StoredRun) -> list[str]:
                 run.metrics[f"test/{name}{end}"] for end in ("", "_ci_low", "_ci_high")
             )
             return [
-                f"On its own data set, run {run.id[:8]} had a {wording.METRICS[name]} of {value:.2f}"
-                f" (95% CI {low:.2f} to {high:.2f}). On another lab's it may do far worse."
+                f"On its own data set, run {run.id[:8]} had a {wording.METRICS[name]} of"
+                f" {value:.2f} (95% CI {low:.2f} to {high:.2f}). On another lab's it may do far"
+                " worse."
             ]
     return []
 

@@ -10,6 +10,7 @@ from eeglens.evaluation.metrics import score
 from eeglens.evaluation.predictions import prediction_table, split_table
 from eeglens.evaluation.splits import LEAK_WARNING, Fold
 from eeglens.study.artifacts import write_config
+from eeglens.study.audit import check_audit
 from eeglens.study.config import Config
 from eeglens.study.folds import FinishedFold, cross_validate
 from eeglens.study.model_folder import write_model_files
@@ -28,6 +29,7 @@ def run(config: Config) -> Outcome:
     study = config.study
     folds = study.split.divide(prepared.windows, study.seed)
     announce(prepared, study.split.leaks)
+    check_audit(study, prepared)
     target = prepare_outside(study, prepared)
     store = Store()
     kind = "audit" if study.audit.thorough else "run"

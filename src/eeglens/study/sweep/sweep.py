@@ -7,6 +7,7 @@ from eeglens.core.errors import ImpossibleError, UserError
 from eeglens.core.terminal import say, warn
 from eeglens.data.prepare import Prepared, prepare
 from eeglens.report.page import Page
+from eeglens.study.audit import check_audit
 from eeglens.study.config import Config
 from eeglens.study.publish import Outcome
 from eeglens.study.run import announce
@@ -28,6 +29,7 @@ def sweep(plan: Plan) -> Outcome:
     location.check_reachable()
     base, prepared = _base(plan)
     announce(prepared, base.study.split.leaks)
+    check_audit(base.study, prepared)
     prepare_outside(base.study, prepared)  # only the winner meets it, but its faults show now
     if search.sampler == "grid" and (size := len(grid_points(plan))) > search.trials:
         warn(f"The grid has {size} points, and search.trials={search.trials} leaves out the last.")

@@ -75,8 +75,10 @@ def with_agreement(
     away = importance(join(parts, [len(sample)] * len(parts)), np.tile(sample.subject, len(parts)))
     assert away is not None
     means = [side.channels.mean("subject") for side in (at_home, away)]
-    cells = [side.cells.mean("subject").values.ravel() for side in (at_home, away)]
-    if min(map(np.ptp, cells)) == 0:
+    cells = np.stack([side.cells.mean("subject").values.ravel() for side in (at_home, away)])
+    # A band that the cleaning emptied, or a feature never selected, would agree for free.
+    cells = cells[:, np.abs(cells).max(axis=0) > 1e-3 * np.abs(cells).max()]
+    if cells.shape[1] < 3 or np.ptp(cells, axis=1).min() == 0:
         return finding
     agreement = float(spearmanr(*cells).statistic)
     tops = [listing([name for name, _ in side.ranked("channel")[:3]]) for side in (at_home, away)]

@@ -86,7 +86,8 @@ def prepare_like(study: Study, dataset: Dataset, layout: Layout, match_key: str)
     matched = on_montage(study, dataset, _needed(study, layout))
     cleaning = replace(study.preprocess, sfreq=layout.sfreq)
     try:
-        prepared = prepare(matched, cleaning, ChannelSet(names=layout.channels), study.window)
+        channels = ChannelSet(name="custom", names=layout.channels)
+        prepared = prepare(matched, cleaning, channels, study.window)
     except ImpossibleError as error:
         if "lacks" not in str(error):
             raise

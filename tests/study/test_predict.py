@@ -1,0 +1,69 @@
+import edfio
+import numpy as np
+import pandas as pd
+import pytest
+
+from eeglens import UserError, load_run
+from eeglens.study.config import load_choice
+from tests.commands import SMALL, eeglens
+
+
+@pytest.fixture(scope="module")
+def run():
+    return load_run(eeglens("run", *SMALL, "model=ensemble", "run.faithfulness=false").run_id)
+
+
+def recording(path, person, gain=1.0, names=("C3", "C4", "O1")):
+    dataset = load_choice("dataset", "simulated", [*SMALL[:-1], "seed=7"])
+    data = gain * dataset.read(dataset.sources()[person]).data.astype(float)
+    signals = [
+        edfio.EdfSignal(row, 128, label=name, physical_dimension="uV")
+        for row, name in zip(data, names, strict=True)
+    ]
+    edfio.Edf(signals[::-1]).write(path)
+    return str(path)
+
+
+def test_new_recordings_get_their_class_a_page_and_a_warning_if_unlike(run, tmp_path):
+    files = [recording(tmp_path / f"{n}.edf", n, gain) for n, gain in enumerate([1, 1, 50])]
+    ended = eeglens(
+        "predict", run.id, *files, "--csv", tmp_path / "out.csv", "--out", tmp_path / "page"
+    )
+    table = pd.read_csv(tmp_path / "out.csv")
+    assert ended.status == 0
+    assert list(table)[:5] == ["file", "predicted", "p_control", "p_case", "conflict"]
+    assert table["file"].tolist() == files and table["predicted"][:2].tolist() == [
+        "control",
+        "case",
+    ]
+    assert table["unlike_training"].tolist() == [False, False, True]
+    assert '"2.edf" is less like' in ended.out and "no diagnostic device" in ended.out
+    assert "The channels that it uses most" in (tmp_path / "page" / "report.html").read_text()
+
+
+def test_a_bad_file_is_named_and_the_others_keep_their_result(run, tmp_path):
+    good, lacking = (
+        recording(tmp_path / "a.edf", 1),
+        recording(tmp_path / "b.edf", 1, names=("C3", "C4", "PO3")),
+    )
+    ended = eeglens("predict", run.id, tmp_path / "gone.edf", lacking, good, "--out", tmp_path)
+    assert ended.status == 2 and "gone.edf" in ended.err and "--match nearest" in ended.err
+    assert pd.read_csv(tmp_path / "predictions.csv")["file"].tolist() == [good]
+    filled = run.predictor.classify(lacking, match="nearest")
+    assert filled.row()["p_case"] == pytest.approx(run.predictor.predict(good)["p_case"][0])
+
+
+def test_mlflow_loads_the_model_for_files_and_for_windows(run, tmp_path):
+    import mlflow
+
+    model, file = (
+        mlflow.pyfunc.load_model(f"runs:/{run.id}/model"),
+        recording(tmp_path / "a.edf", 1),
+    )
+    classified = run.predictor.classify(file)
+    assert model.predict(pd.DataFrame({"file": [file]}))["predicted"].tolist() == ["case"]
+    np.testing.assert_allclose(
+        model.predict(classified.windows.take())["p_case"], classified.table["p_case"]
+    )
+    with pytest.raises(UserError, match=r"shape \(windows, 3, 256\)"):
+        model.predict(np.zeros((2, 3, 100), np.float32))
