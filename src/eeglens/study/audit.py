@@ -64,7 +64,7 @@ def audit(
     cleaning = Cleaning(study.preprocess, rates, windows.sfreq)
     leakage, permutation = _retraining(study, windows, predictions, splits)
     return [
-        duplicates(prepared, raws, others, rate),
+        duplicates(prepared, raws, outside.prepared if outside else None, others, rate),
         leakage,
         mains(cells, levels, cleaning, rate),
         out_of_band(cells, levels, cleaning, rate),

@@ -7,13 +7,14 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from eeglens.data.windows import Windows
 from eeglens.evaluation.audit.base import Groups
 from eeglens.evaluation.splits import deal
 
 _CHUNK_VALUES = 1_000_000
-_FOLDS, _SHRINKAGE = 10, 0.2
+_FOLDS, _NEIGHBOURS = 10, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +128,10 @@ class Cells:
         return self.joint_p(np.eye(len(self.classes))[self.label])
 
     def accuracy(self, values: np.ndarray) -> float:
-        """Return the balanced accuracy, on held-out people, of a shrunken linear discriminant."""
+        """Return the balanced accuracy, on held-out people, of a vote of the nearest cells.
+
+        A shortcut is often a few distinct set-ups, which a linear rule would blur.
+        """
         values = self.standardised(values)
         stratum = np.zeros(self.person.max() + 1, int)
         stratum[self.person] = np.where(self.block == 0, self.label, -1)
@@ -135,15 +139,14 @@ class Cells:
         for hand in deal(stratum, _FOLDS, np.random.default_rng(self.seed)):
             held = np.isin(self.person, hand)
             known, labels = values[~held], self.label[~held]
-            seen, dense = np.unique(labels, return_inverse=True)
+            seen, counts = np.unique(labels, return_counts=True)
             if not (held.any() and len(seen)):
                 continue
-            means = np.stack([known[labels == index].mean(axis=0) for index in seen])
-            rest = known - means[dense]
-            spread = rest.T @ rest / len(rest) + _SHRINKAGE * np.eye(values.shape[1])
-            weights = np.linalg.solve(spread, means.T)
-            scores = values[held] @ weights - (means * weights.T).sum(axis=1) / 2
-            right[held] = seen[scores.argmax(axis=1)] == self.label[held]
+            distances, last = cdist(values[held], known), min(_NEIGHBOURS, counts.min()) - 1
+            # All that tie with the last neighbour vote too, and each class weighs the same.
+            near = distances <= np.partition(distances, last, axis=1)[:, [last]] + 1e-9
+            votes = near @ ((labels[:, None] == seen) / counts)
+            right[held] = seen[votes.argmax(axis=1)] == self.label[held]
         return float(pd.Series(right).groupby(self.label).mean().mean())
 
     def groups(self, label: str, values: np.ndarray, levels: tuple[str, ...] = ()) -> Groups:

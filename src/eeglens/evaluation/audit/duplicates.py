@@ -93,9 +93,13 @@ def _gather(raws: Sequence[Raw]) -> tuple[pd.DataFrame, np.ndarray, int]:
 
 
 def duplicates(
-    prepared: Prepared, own: Sequence[Raw], outside: Sequence[Raw], rate: float
+    prepared: Prepared,
+    own: Sequence[Raw],
+    other: Prepared | None,
+    outside: Sequence[Raw],
+    rate: float,
 ) -> Check:
-    """Look for one signal under two ids, in the run's data and between it and ``outside``."""
+    """Look for one signal under two ids, within and between the run's data and ``other``."""
     raws = [*own, *outside]
     names = [f'"{raw.source.name}"' for raw in own]
     names += [f'"{raw.source.name}" of test_dataset' for raw in outside]
@@ -103,12 +107,7 @@ def duplicates(
     marks, seconds, thinned = _gather(raws)
     found = [o for o in overlaps(marks, seconds, rate) if ids[o.first] != ids[o.second]]
     shared = {f"{names[o.first]} and {names[o.second]}": o.seconds for o in found}
-    subject = {facts.name: facts.subject for facts in prepared.recordings}
-    dropped = {
-        f'"{facts.duplicate_of}" and "{facts.name}"': facts.seconds
-        for facts in prepared.recordings
-        if facts.duplicate_of and subject[facts.duplicate_of] != facts.subject
-    }
+    dropped = _identical(prepared, "") | (_identical(other, " of test_dataset") if other else {})
     compared = marks["recording"].nunique()
     if compared < 2 and not dropped:
         return skipped(
@@ -141,6 +140,16 @@ def duplicates(
     evidence = (Bars("seconds in common", pairs),) if pairs else ()
     measure = "pairs of recordings"
     return Check(NAME, verdict, len(pairs), " ".join(said), advice, measure, p, summary, evidence)
+
+
+def _identical(prepared: Prepared, where: str) -> dict[str, float]:
+    """Return the pairs of which preparing the data kept only the first, with their length."""
+    subject = {facts.name: facts.subject for facts in prepared.recordings}
+    return {
+        f'"{facts.duplicate_of}" and "{facts.name}"{where}': facts.seconds
+        for facts in prepared.recordings
+        if facts.duplicate_of and subject[facts.duplicate_of] != facts.subject
+    }
 
 
 def _pairs(pairs: dict[str, float]) -> str:
