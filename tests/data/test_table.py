@@ -94,6 +94,13 @@ def test_a_guessed_code_page_is_announced_and_can_be_set(folder):
     assert listing(table(folder, content, encoding="cp1251"))[0][1] == "норма"
 
 
+@pytest.mark.parametrize(
+    ("cell", "doubt"), [("about 40", "not a number"), ('"1,234"', "thousands")]
+)
+def test_a_doubtful_number_among_covariates_is_named(folder, cell, doubt):
+    assert said(table(folder, spelt().replace("40", cell)).sources()[0].warnings, "row 3", doubt)
+
+
 def test_labels_that_differ_in_case_or_spaces_are_one_class(folder):
     content = "file,subject,label\neeg/a.edf,1,MDD\neeg/b.edf,2, mdd \neeg/é.edf,3,MDD"
     result = prepared(table(folder, content))
@@ -126,6 +133,7 @@ def test_every_wrong_row_is_named_at_once(folder):
         (spelt().replace("31.5", "31,5"), "row 2 has 5 cells"),
         (spelt().replace("NA", '"NA'), "row 2.*quotation mark"),
         (spelt([*ROWS, ["eeg/a.edf", "9", "NA"]]), "row 5.*again, after row 2"),
+        (spelt().encode().replace(b"NA", b"N\xe4"), "row 2 has bytes that are not UTF-8"),
         (b"PK\x03\x04 cut off", "not a workbook"),
         (bytes(range(256)), "not text|not a text"),
     ],

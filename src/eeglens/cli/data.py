@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -96,7 +97,7 @@ def _fetch(args: argparse.Namespace) -> int:
     if fetched.gone:
         warn(f"The publisher lists but no longer has {listed(fetched.gone, 20)}.")
     print(f"{len(fetched.new)} files downloaded and {len(fetched.kept)} kept in {dataset.place}")
-    print(f"Licence: {dataset.licence}\nCite: {dataset.citation}")
+    _print([f"Licence: {dataset.licence}", f"Cite: {dataset.citation}"])
     return 0
 
 
@@ -156,7 +157,9 @@ def _kind(path: Path, names: Sequence[str], overrides: Sequence[str]) -> str | N
 def _print(lines: Iterable[str]) -> None:
     for line in lines:
         # Labels come from files, and must not steer the terminal.
-        print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", line))
+        line = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", line)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(line.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _counted(counts: dict[str, int]) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Recording:
     name: str
     subject: str
     # float32 (channels, times), usually mapped from disk on demand: use it, but do not keep it.
-    signal: _Mapped
+    signal: np.ndarray | Any  # may be given as Stored
     channels: tuple[str, ...]
     sfreq: float
     key: str
@@ -55,7 +56,7 @@ class Recording:
 
 
 # Set afterwards, so that dataclass does not take the descriptor for a default value.
-Recording.signal = _Mapped()  # type: ignore[assignment,misc]
+Recording.signal = _Mapped()
 
 
 @dataclass(frozen=True, eq=False)

@@ -127,5 +127,5 @@ def _read_gdf(path: Path, labels: Path | None, artifacts: bool) -> Signal:
         if artifacts or not (np.abs(cue.onset - _CUE_SECONDS - rejected) < 0.5).any()
     )
     named = replace(signal, channels=_CHANNELS, annotations=marks, unitless=())
-    recorded = runs((signal.data > _FILLER).any(axis=0)) / signal.sfreq
+    recorded = runs(np.fmax.reduce(signal.data) > _FILLER) / signal.sfreq
     return named.within(recorded.tolist()) or named

@@ -49,7 +49,8 @@ class Bids(OwnFiles):
 
     def sources(self) -> list[Source]:
         files = self._files()
-        people, labels = self._participants(files)
+        warnings: list[str] = []
+        people, labels = self._participants(files, warnings)
         spelling = one_spelling([label for label in labels if label])
         for name in self.classes if not self.events else ():
             check_choice("dataset.classes", name, sorted(set(spelling.values())))
@@ -70,7 +71,6 @@ class Bids(OwnFiles):
                 )
         if not sources:
             raise UserError(f"No recording has a {self.label}. Choose another with dataset.label.")
-        warnings = []
         if unlabelled:
             warnings.append(f"Left out, with no {self.label}: {listed(sorted(set(unlabelled)))}.")
         tasks = sorted({file.task or "none" for file in files})
@@ -103,7 +103,9 @@ class Bids(OwnFiles):
                 files = [file for file, value in zip(files, own, strict=True) if value == wanted]
         return files
 
-    def _participants(self, files: list[Any]) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    def _participants(
+        self, files: list[Any], warnings: list[str]
+    ) -> tuple[dict[str, dict[str, Any]], list[str]]:
         """Return each person's covariates, and each file's label or nothing."""
         path, column = self.place / "participants.tsv", heading(self.label)
         from_table = not self.events and self.label not in _ENTITIES
@@ -113,6 +115,7 @@ class Bids(OwnFiles):
             if from_table:
                 choices = [*(c for c in table.columns if c != "participant_id"), *_ENTITIES]
                 check_choice("dataset.label", column, choices)
+            warnings += [*table.warnings, *table.doubts(["participant_id"])]
             covariates = table.covariates(["participant_id", *[column] * from_table])
             for row, own in zip(table.rows, covariates, strict=True):
                 subject = f"sub-{row.cells['participant_id'].removeprefix('sub-')}"

@@ -59,8 +59,8 @@ class Ds003478(Dataset):
             ):
                 unclassed.append(match[1])
                 continue
-            if "sex" in own:
-                own["sex"] = {1: "female", 2: "male"}.get(own["sex"], own["sex"])  # type: ignore[arg-type]
+            if own.get("sex") in (1, 2):
+                own["sex"] = "female" if own["sex"] == 1 else "male"
             events = path.with_name(f"{path.name[: -len('eeg.set')]}events.tsv")
             reader = Reader(_read, path, locate(events) or events, self.eyes)
             label = self.class_order()[score >= _HIGH_BDI]
@@ -74,11 +74,11 @@ class Ds003478(Dataset):
 
 
 def _read(path: Path, events: Path, eyes: str) -> Signal:
-    state_of = {code: state for state, codes in _CODES.items() for code in codes}
+    state_of = {float(code): state for state, codes in _CODES.items() for code in codes}
     blocks: list[tuple[float, float]] = []
     previous = None
     for onset, _, value in read_events(events, "value"):
-        if (state := state_of.get(number(value))) is None:  # type: ignore[arg-type]
+        if (state := state_of.get(number(value) or 0)) is None:
             continue
         if eyes in (state, "both"):
             if state == previous and onset - blocks[-1][1] <= _LONGEST_PAUSE:

@@ -68,8 +68,9 @@ class Table(OwnFiles):
         spelling = {} if self.events else one_spelling([row.cells[label] for row in table.rows])
         notes = merged_notes(spelling)
         sources, problems, rows = [], [], dict[Path, Row]()
-        warnings = list(table.warnings)
-        for row, covariates in zip(table.rows, table.covariates([*required, "sfreq"]), strict=True):
+        not_covariates = [*required, "sfreq"]
+        warnings = [*table.warnings, *table.doubts(not_covariates)]
+        for row, covariates in zip(table.rows, table.covariates(not_covariates), strict=True):
             where = f'"{table.name}", row {row.number}'
             wrong = [
                 f"the {column} is empty. Fill it in" for column in required if not row.cells[column]

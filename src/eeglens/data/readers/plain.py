@@ -115,6 +115,11 @@ class Columns:
 
 def looks_like_samples(path: Path) -> bool:
     """Tell a file of samples from a table of recordings."""
+    with path.open("rb") as file:
+        raw = file.read(_SNIFFED_BYTES)
+    lines = raw.decode(text.encoding_of(raw), "replace").splitlines()[:300]
+    if lines and re.search(r"\w\.[a-z]{3}", " ".join(lines[-3:]), re.I):  # a file's name
+        return False
     try:
         return "file" not in [name.lower() for name in _sniff(path).names]
     except UserError:

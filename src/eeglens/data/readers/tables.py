@@ -21,6 +21,7 @@ from eeglens.data.signals import listed
 Lines = Iterator[tuple[int, list[str]]]
 
 _SEPARATORS = ",;\t|"
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _HEADER_WITHIN = 50
 _ABSENT = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?")
 
@@ -58,6 +59,23 @@ class Rows:
                     own[column] = value
         return found
 
+    def doubts(self, skip: Sequence[str]) -> list[str]:
+        """Name the cells that keep a column from being numbers, or that can be read two ways."""
+        sentences = []
+        for column in (column for column in self.columns if column not in skip):
+            given = [(n, c[column]) for n, c in self.rows if c[column].lower() not in _ABSENT]
+            words = [(line, cell) for line, cell in given if text.number(cell) is None]
+            marks = {mark for _, cell in given for mark in ".," if mark in cell}
+            grouped = [(line, cell) for line, cell in given if _GROUPED.fullmatch(cell)]
+            if 0 < len(words) <= len(given) / 2:
+                (line, cell), reading = words[0], "is not a number, so that column is text"
+            elif not words and grouped and (len(marks) == 2 or "," in grouped[0][1]):
+                (line, cell), reading = grouped[0], "was read as a decimal, not as thousands"
+            else:
+                continue
+            sentences.append(f'"{self.name}", row {line}: the {column} "{cell[:30]}" {reading}.')
+        return sentences
+
 
 def heading(cell: str) -> str:
     """Return a heading in the spelling by which cells are looked up."""
@@ -91,6 +109,7 @@ def read_table(
         content = text.decode(path.name, raw, encoding)
         views = {mark: _lines(path.name, content, mark) for mark in _SEPARATORS}
         if encoding is None and text.encoding_of(raw) == text.LEGACY:
+            _refuse_mixed(path.name, raw)
             example = re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", content)[0]
             warnings.append(
                 f'"{path.name}" is not UTF-8 and was read as Windows-1252, giving "{example}".'
@@ -111,6 +130,17 @@ def read_table(
         raise UserError(f'"{path.name}" has two columns headed "{twice[0]}". Rename one.')
     rows = _body(path.name, views[key], columns, is_workbook(raw))
     return Rows(path.name, tuple(filter(None, columns)), rows, tuple(warnings))
+
+
+def _refuse_mixed(name: str, raw: bytes) -> None:
+    """Refuse UTF-8 with stray bytes, all of whose accents a code page would garble."""
+    lenient = raw.decode("utf-8", "replace")
+    if re.search(r"[^\x00-\x7f\ufffd]", lenient):
+        row = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise UserError(
+            f'"{name}", row {row} has bytes that are not UTF-8. Save it as UTF-8, or name its'
+            " encoding with dataset.encoding."
+        )
 
 
 def _bytes(path: Path) -> bytes:

@@ -56,7 +56,9 @@ def tidy(cell: str) -> str:
 
 def number(text: str) -> float | None:
     """Return the finite number that ``text`` spells, with a decimal point or comma, or None."""
-    text = text.strip().replace("\u2212", "-")
+    text = text.strip()
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     if not _NUMBER.fullmatch(text):
         return None
     value = float(text.replace(",", "."))

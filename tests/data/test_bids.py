@@ -1,0 +1,71 @@
+import mne_bids
+import numpy as np
+import pytest
+
+from eeglens.core.errors import UserError
+from eeglens.data.datasets.bids import Bids
+from tests.data.files import labels_of, noise, prepared, said
+from tests.data.test_formats import make_raw
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    root = tmp_path_factory.mktemp("bids") / "my study [1]"
+    written = tmp_path_factory.mktemp("written")
+    for seed, (subject, task) in enumerate(
+        [("01", "rest"), ("02", "rest"), ("03", "rest"), ("01", "odd")]
+    ):
+        raw = make_raw(seed)
+        raw.info["bads"] = ["O1"] * (subject == "02")
+        path = mne_bids.BIDSPath(subject, "01", task, root=written)
+        options = {"format": "BrainVision", "allow_preload": True, "verbose": "error"}
+        mne_bids.write_raw_bids(raw, path, event_id={"cue": 7}, overwrite=True, **options)
+    rows = [
+        "participant_id\tage\tGroup",
+        "sub-01\t30\tpatient",
+        "sub-02\tn/a\tcontrol",
+        "sub-03\t5\tn/a",
+    ]
+    (written / "participants.tsv").write_text("\n".join(rows))
+    return written.rename(root)
+
+
+def test_participants_give_labels_and_covariates(root):
+    result = prepared(Bids(path=root, task="rest", session="1"), channels=["Fp1", "Cz"], seconds=10)
+    assert labels_of(result.windows) == ["patient", "control"]
+    assert [recording.covariates for recording in result.windows.recordings] == [{"age": 30}, {}]
+    np.testing.assert_allclose(result.windows.take(), [noise(0)[:2], noise(1)[:2]], atol=0.01)
+    assert said(result.warnings, "no group", "sub-03")
+
+
+def test_a_channel_marked_bad_is_not_used(root):
+    assert prepared(Bids(path=root, task="rest")).dropped["reason"].tolist() == ["marked bad (O1)"]
+
+
+def test_events_or_tasks_give_labels(root):
+    for keys in ({"events": {"cue": "x"}}, {"events": {"7": "x"}, "event_column": "value"}):
+        result = prepared(Bids(path=root, **keys), channels=["Cz"])
+        assert result.windows.start_seconds.tolist() == [2.5] * 4
+        assert said(result.warnings, "odd, rest are pooled")
+    assert [s.label for s in Bids(path=root, label="task").sources()] == ["odd", *["rest"] * 3]
+    assert {s.subject for s in Bids(path=root, classes=("control",)).sources()} == {"sub-02"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [({"label": "grup"}, "Did you mean group"), ({"task": "rst"}, "Did you mean rest")],
+)
+def test_a_wrong_column_or_task_is_answered_with_the_choices(root, keys, cause):
+    with pytest.raises(UserError, match=cause):
+        Bids(path=root, **keys).sources()
+
+
+def test_a_real_bids_folder_gives_the_values_of_mne_bids(real_data):
+    root = real_data("formats") / "tiny_bids"
+    dataset = Bids(path=root, label="sex")
+    signal = dataset.read(dataset.sources()[0])
+    path = mne_bids.BIDSPath("01", "eeg", "rest", root=root, datatype="eeg")
+    raw = mne_bids.read_raw_bids(path, verbose="error")
+    np.testing.assert_allclose(signal.data, raw.pick("eeg").get_data(units="uV"), rtol=1e-6)
+    assert list(signal.bad) == raw.info["bads"]
+    assert [mark.text for mark in signal.annotations] == list(raw.annotations.description)
