@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from eeglens.core.terminal import say
 from eeglens.data.datasets.base import Dataset
 from eeglens.data.prepare import Prepared
 from eeglens.data.windows import Windows
+from eeglens.evaluation.audit.aliases import aliases
 from eeglens.evaluation.audit.artifacts import artifacts
 from eeglens.evaluation.audit.base import Check, skipped
 from eeglens.evaluation.audit.cells import Cells
@@ -66,7 +68,7 @@ def audit(
     return [
         duplicates(prepared, raws, outside.prepared if outside else None, others, rate),
         leakage,
-        mains(cells, levels, cleaning, rate),
+        mains(cells, levels, cleaning, partial(aliases, raws, windows, cells), rate),
         out_of_band(cells, levels, cleaning, rate),
         metadata(cells, levels, prepared, study.preprocess, study.audit.expected, rate),
         permutation,

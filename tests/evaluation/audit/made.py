@@ -1,6 +1,7 @@
 """Small data sets with a known flaw, and their cheap checks."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from eeglens.data.datasets.simulated import Effect, Simulated
 from eeglens.data.prepare import prepare
 from eeglens.data.preprocess import Preprocess
 from eeglens.data.windowing import Windowing
+from eeglens.evaluation.audit.aliases import aliases
 from eeglens.evaluation.audit.cells import Cells
 from eeglens.evaluation.audit.duplicates import duplicates
 from eeglens.evaluation.audit.metadata import metadata
@@ -64,7 +66,8 @@ class Audited:
         return duplicates(self.prepared, self.raws, *outside, self.rate)
 
     def mains(self):
-        return mains(self.cells, self.levels, self.cleaning, self.rate)
+        folded = partial(aliases, self.raws, self.windows, self.cells)
+        return mains(self.cells, self.levels, self.cleaning, folded, self.rate)
 
     def out_of_band(self):
         return out_of_band(self.cells, self.levels, self.cleaning, self.rate)

@@ -28,10 +28,10 @@ def test_a_planted_flaw_raises_its_own_check_and_no_other(plant, raised):
     assert Audited(simulated(plant=plant)).unpassed() == raised
 
 
-@pytest.mark.parametrize("band", ["delta", "alpha", "gamma"])
+@pytest.mark.parametrize("band", ["theta", "alpha", (25.0, 45.0)])
 @pytest.mark.parametrize("scale", ["none", "channel"])
 def test_a_huge_sound_effect_on_every_channel_raises_nothing(band, scale):
-    dataset = simulated({"size": 10.0, "channels": CHANNELS, "band": band})
+    dataset = simulated({"size": 10.0, "channels": CHANNELS, "band": band}, sfreq=256.0)
     humming = changed(dataset, lambda index, signal: with_tone(signal, 50, 20))
     assert Audited(humming, Preprocess(band=None, scale=scale)).unpassed() == {}
 
@@ -55,6 +55,20 @@ def test_hum_only_warns_if_the_cleaning_removes_it(hertz, preprocess, verdict):
     assert audited.unpassed() == {"mains": verdict}
     assert f"{round(hertz)} Hz" in audited.mains().summary
     assert audited.mains().figure == 1
+
+
+@pytest.mark.parametrize(
+    ("band", "everyone", "verdict"),
+    [((1, 40), False, "fail"), ((15, 40), False, "pass"), ((1, 40), True, "pass")],
+)
+def test_a_harmonic_that_sampling_folded_into_the_pass_band_fails(band, everyone, verdict):
+    def hum(index, signal):
+        mains = 50.1 + 0.003 * index
+        return with_tone(with_tone(signal, mains, 10), 5 * mains, 15 * (everyone or index % 2))
+
+    check = Audited(changed(simulated(sfreq=256.0), hum), Preprocess(band=band)).mains()
+    assert check.verdict == verdict
+    assert ("folded to 5.4 Hz" in check.summary) == (verdict == "fail")
 
 
 def test_hum_on_one_channel_is_found():
@@ -158,7 +172,8 @@ def test_mumtaz_has_two_duplicate_pairs_and_shortcuts_in_hum_and_channel_count(r
     assert copies.figure == 2
     assert '"H S27 EC.edf" and "H S30 EC.edf"' in copies.detail
     assert '"MDD S33 EC.edf" and "MDD S34 EC.edf"' in copies.detail
-    assert (hum.verdict, facts.verdict) == ("warn", "warn")
-    assert "50 Hz" in hum.summary
+    assert (hum.verdict, facts.verdict) == ("fail", "warn")
+    assert "Mains hum at 50 Hz alone predicts" in hum.detail
+    assert "folded to 5." in hum.summary
     assert hum.figure > 0.7
     assert "channel count" in facts.summary

@@ -1,6 +1,6 @@
 """Whether mains hum, or power above the brain's range, gives the label away."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,17 +8,16 @@ import numpy as np
 from eeglens.data.cleaning import clean
 from eeglens.data.preprocess import Ica, Preprocess
 from eeglens.data.signals import Signal
+from eeglens.evaluation.audit.aliases import SHARP_DB, Alias
 from eeglens.evaluation.audit.base import Check, skipped, tested, too_few
 from eeglens.evaluation.audit.cells import Cells
-from eeglens.evaluation.audit.spectra import BANDS, BRAIN, EDGE, HIGH, LINES
+from eeglens.evaluation.audit.spectra import BANDS, BRAIN, EDGE, HIGH, LINES, PEAK_DB
 from eeglens.evaluation.audit.survey import Levels, mean_of_known
 
 #: Cleaning removes a band if it weakens it by this much,
 WEAKENED_DB = 40.0
 #: and leaves it this far below the rest of the signal in every person and channel.
 BELOW_SIGNAL_DB = 30.0
-# A line that stands out by less is noise in the estimate.
-_PEAK_DB = 3.0
 # What lies this far below the strongest rhythm is that rhythm's leakage, not a signal.
 _EMPTY_DB = 75.0
 _PROBE_SECONDS = 12
@@ -36,6 +35,10 @@ class Cleaning:
         """Return the most, in dB, that is left of a tone in this band, aliases included."""
         low, high = BANDS[band]
         tones = [(low + high) / 2] if band in LINES else np.linspace(low, high, 8).tolist()
+        return self.gain_of(tones)
+
+    def gain_of(self, tones: Sequence[float]) -> float:
+        """Return the most, in dB, that is left of any of these tones."""
         filters = replace(
             self.settings,
             sfreq=self.sfreq,
@@ -45,18 +48,24 @@ class Cleaning:
             bad_channels="drop",
         )
         gains = []
-        for sfreq in (rate for rate in self.raw_rates if high <= rate / 2):
+        for sfreq in (rate for rate in self.raw_rates if max(tones) <= rate / 2):
             times = np.arange(round(_PROBE_SECONDS * sfreq)) / sfreq
             # The taper spreads a tone as far as the mains drift, and keeps the edges quiet.
             probe = np.hanning(len(times)) * np.cos(2 * np.pi * np.outer(tones, times))
             signal = Signal(probe.astype(np.float32), tuple(map(str, tones)), sfreq)
             left = clean("probe", signal, filters).data
             gains.append((left.var(axis=1, dtype=float) / probe.var(axis=1)).max())
-        return float(10 * np.log10(max(*gains, 1e-15)))
+        return float(10 * np.log10(max([*gains, 1e-15])))
 
 
-def mains(cells: Cells, levels: Levels, cleaning: Cleaning, rate: float) -> Check:
-    """Test the power at each mains frequency where a line shows."""
+def mains(
+    cells: Cells,
+    levels: Levels,
+    cleaning: Cleaning,
+    aliases_of: Callable[[float], list[Alias]],
+    rate: float,
+) -> Check:
+    """Test the power at each mains line that shows, and the harmonics that pass the filters."""
     if not (lines := [line for line in LINES if line in levels.bands]):
         return skipped("mains", _unmeasured(levels, "mains hum at 50 or 60 Hz"))
     power = {line: levels.bands[line] for line in lines if _shows(levels, line)}
@@ -68,7 +77,46 @@ def mains(cells: Cells, levels: Levels, cleaning: Cleaning, rate: float) -> Chec
         " frequency. The classes may also have been recorded in different rooms or on different"
         " equipment."
     )
-    return _judge("mains", "Mains hum", advice, power, cells, levels, cleaning, rate)
+    folded = [
+        alias
+        for hertz in (50, 60)
+        if f"{hertz} Hz" in power
+        for alias in aliases_of(hertz)
+        if cleaning.gain_of([alias.hertz]) > -WEAKENED_DB
+    ]
+    tries = 2 if folded else 1
+    check = _judge("mains", "Mains hum", advice, power, cells, levels, cleaning, rate, tries)
+    return _with_aliases(check, folded, cells, rate) if folded else check
+
+
+def _with_aliases(check: Check, folded: Sequence[Alias], cells: Cells, rate: float) -> Check:
+    """Fail the check if the heights of folded harmonics predict the label: its second test."""
+    heights = np.transpose([np.maximum(alias.height, SHARP_DB) for alias in folded])
+    each = 2 * cells.p_values(heights)
+    telling = [folded[index] for index in np.argsort(each, kind="stable") if each[index] <= rate]
+    if not telling:
+        return check
+    p, accuracy = float(each.min()), cells.accuracy(heights)
+    places = ", ".join(f"{hertz:.1f}" for hertz in sorted(alias.hertz for alias in telling))
+    found = (
+        f"Harmonics of the mains hum, which sampling folded to {places} Hz, predict the label with"
+        f" a balanced accuracy of {accuracy:.2f} and reach the model"
+    )
+    advice = (
+        "A notch at the mains frequency does not remove folded harmonics. See whether the score"
+        " holds with a preprocess.band that leaves them out, and test on another lab."
+    )
+    label = f"harmonic {telling[0].harmonic}, at {telling[0].hertz:.1f} Hz, over its flanks (dB)"
+    return replace(
+        check,
+        verdict="fail",
+        figure=max(accuracy, check.figure or 0) if check.raised else accuracy,
+        detail=f"{found} ({tested(p, rate)}). {check.detail}",
+        advice=f"{check.advice} {advice}" if check.verdict == "fail" else advice,
+        p=min(p, check.p or 1),
+        summary=f"{found}.",
+        evidence=(*check.evidence, cells.groups(label, telling[0].height)),
+    )
 
 
 def _shows(levels: Levels, line: str) -> bool:
@@ -77,7 +125,7 @@ def _shows(levels: Levels, line: str) -> bool:
     flanks = [levels.bands[name] for name in names if name in levels.bands]
     level = levels.bands[line]
     out = np.fmax(level - np.fmax.reduce(flanks), np.fmin.reduce(flanks) - level)
-    return bool((out > _PEAK_DB).any(axis=1).sum() >= 2)
+    return bool((out > PEAK_DB).any(axis=1).sum() >= 2)
 
 
 def out_of_band(cells: Cells, levels: Levels, cleaning: Cleaning, rate: float) -> Check:
@@ -139,10 +187,13 @@ def _judge(
     levels: Levels,
     cleaning: Cleaning,
     rate: float,
+    tries: int = 1,
 ) -> Check:
-    if cells.lowest_p > rate:
+    """Test these bands, as one of ``tries`` tests that share the error rate."""
+    if cells.lowest_p * tries > rate:
         return too_few(name, rate)
-    bands, columns, by_band = list(power), _columns(power), _p_by_band(cells, levels, power)
+    bands, columns = list(power), _columns(power)
+    by_band = np.minimum(tries * _p_by_band(cells, levels, power), 1)
     explained = cells.explained(columns).reshape(len(bands), -1)
     best = np.lexsort((-explained.max(axis=1), by_band))[0]
     where = explained[best].argmax()

@@ -32,6 +32,9 @@ EDGE = "35 to 40 Hz"
 BANDS = BRAIN | LINES | _FLANKS | HIGH | {EDGE: (35.0, 40.0)}
 _BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
 _CHUNK_SAMPLES = 2_000_000
+_FINE_SECONDS, _FINE_BLOCKS = 4.0, 100
+#: A line that stands out by less is noise in the estimate.
+PEAK_DB = 3.0
 
 
 def bands_at(sfreq: float) -> list[str]:
@@ -44,25 +47,48 @@ def block_levels(signal: Signal) -> tuple[np.ndarray, np.ndarray]:
 
     Levels are (block, channel, band) for ``bands_at``; NaN where a block is flat or has gaps.
     """
-    length = max(2, round(BLOCK_SECONDS * signal.sfreq))
-    spans = bounds(signal.stretches, signal.data.shape[1])
-    starts = np.concatenate([np.arange(first, stop - length + 1, length) for first, stop in spans])
+    length, starts = _blocks(signal, BLOCK_SECONDS)
     phase = 2 * np.pi * np.arange(length) / length
     taper = np.sum([a * np.cos(k * phase) for k, a in enumerate(_BLACKMAN_HARRIS)], axis=0)
     weights = _averaging(length, signal.sfreq) * 2 / (signal.sfreq * (taper**2).sum())
     levels = np.empty((len(starts), len(signal.data), weights.shape[1]), np.float16)
     step = max(1, _CHUNK_SAMPLES // (length * len(signal.data)))
     for first in range(0, len(starts), step):
-        every = np.lib.stride_tricks.sliding_window_view(signal.data, length, axis=1)
-        blocks = every[:, starts[first : first + step]].astype(float)
-        blocks[~is_sample(blocks)] = np.nan
-        with np.errstate(invalid="ignore", divide="ignore"):
-            spectrum = scipy.fft.rfft((blocks - blocks.mean(axis=-1, keepdims=True)) * taper)
-            decibels = 10 * np.log10((spectrum.real**2 + spectrum.imag**2) @ weights)
-        levels[first : first + step] = np.where(np.isfinite(decibels), decibels, np.nan).swapaxes(
-            0, 1
-        )
+        power = _power(signal.data, starts[first : first + step], taper)
+        levels[first : first + step] = _decibels(power @ weights).swapaxes(0, 1)
     return (starts + length / 2) / signal.sfreq, levels
+
+
+def fine_spectrum(signal: Signal) -> tuple[np.ndarray, np.ndarray]:
+    """Return frequencies 0.25 Hz apart, and each channel's mean level there, in dB."""
+    length, starts = _blocks(signal, _FINE_SECONDS)
+    starts, taper = starts[:: len(starts) // _FINE_BLOCKS + 1], np.hanning(length)
+    hertz = np.fft.rfftfreq(length, 1 / signal.sfreq)
+    spectrum = np.full((len(signal.data), len(hertz)), np.nan, np.float32)
+    for channel in range(len(signal.data) if len(starts) else 0):
+        levels = _decibels(_power(signal.data[channel : channel + 1], starts, taper)[0])
+        if (sound := np.isfinite(levels).all(axis=1)).any():
+            spectrum[channel] = levels[sound].mean(axis=0)
+    return hertz, spectrum
+
+
+def _blocks(signal: Signal, seconds: float) -> tuple[int, np.ndarray]:
+    """Return the length of a block and the first sample of each; none spans a gap."""
+    length = max(4, round(seconds * signal.sfreq))
+    spans = bounds(signal.stretches, signal.data.shape[1])
+    return length, np.concatenate([np.arange(a, b - length + 1, length) for a, b in spans])
+
+
+def _power(data: np.ndarray, starts: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    """Return the unscaled power over (channel, block, frequency)."""
+    blocks = np.lib.stride_tricks.sliding_window_view(data, len(taper), axis=1)[:, starts]
+    blocks = np.where(is_sample(blocks), blocks, np.nan).astype(float)
+    spectrum = scipy.fft.rfft((blocks - blocks.mean(axis=-1, keepdims=True)) * taper)
+    return spectrum.real**2 + spectrum.imag**2
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.where(power > 0, power, np.nan))
 
 
 def _averaging(length: int, sfreq: float) -> np.ndarray:

@@ -18,10 +18,17 @@ from eeglens.data.prepare import Prepared, checked_sources
 from eeglens.data.windows import Windows
 from eeglens.evaluation.audit.cells import Cells
 from eeglens.evaluation.audit.landmarks import landmarks
-from eeglens.evaluation.audit.spectra import BANDS, BLOCK_SECONDS, BRAIN, bands_at, block_levels
+from eeglens.evaluation.audit.spectra import (
+    BANDS,
+    BLOCK_SECONDS,
+    BRAIN,
+    bands_at,
+    block_levels,
+    fine_spectrum,
+)
 
 #: Raise this when spectra.py or landmarks.py changes what is stored.
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -48,10 +55,14 @@ class Raw:
     def _measure(self) -> dict[str, np.ndarray]:
         signal = self.dataset.read(self.source)
         centres, levels = block_levels(signal)
+        hertz, spectrum = fine_spectrum(signal)
         measured = {
             "channels": np.array(signal.channels, str),
             "bands": np.array(bands_at(signal.sfreq), str),
             "seconds": np.array(signal.seconds),
+            "sfreq": np.array(signal.sfreq),
+            "hertz": hertz,
+            "spectrum": spectrum,
             "centres": centres,
             "levels": levels,
             "landmarks": landmarks(signal),
