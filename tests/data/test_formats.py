@@ -129,6 +129,7 @@ def rows(separator=",", decimal="."):
         (["Fp1,Cz,O1", *rows()], "utf-8-sig"),
         (["Export", "", "FP1;CZ;O1", *rows(";", ","), ";;"], "utf-16"),
         (["# rate 100", "Fp1 (µV)\tCz [uV]\tO1 (uV)", *rows("\t", ",")], "cp1252"),
+        (["time,Fp1,Cz,O1", "s,uV,[µV],uV", *(f"0,{r}" for r in rows()), "end"], "utf-8"),
         (["Fp1  Cz  O1", *rows("   ")], "utf-8"),
         (["Fp1, Cz, O1,", *(row + "," for row in rows(", "))], "utf-8"),
         (
@@ -176,6 +177,12 @@ def test_a_time_column_that_contradicts_the_stated_rate_warns(tmp_path):
 def test_a_cropped_raw_keeps_its_annotations_aligned():
     windows = prepared(InMemory(recordings=[Source("a", "a", None, make_raw().crop(1))])).windows
     np.testing.assert_allclose(windows.take(), [noise()[:, 250:450]], rtol=1e-5)
+
+
+def test_the_join_of_two_raws_is_a_gap_and_not_a_class():
+    raw = mne.concatenate_raws([make_raw().crop(0, 2.99), make_raw(1)])
+    windows = prepared(InMemory(recordings=[Source("a", "a", None, raw)])).windows
+    assert (windows.classes, windows.start_seconds.tolist()) == (("cue",), [5.5])
 
 
 def test_epochs_become_labelled_windows_from_python_and_from_a_file(tmp_path):

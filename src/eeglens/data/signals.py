@@ -11,6 +11,8 @@ import numpy as np
 
 #: What one unit is in microvolts.
 MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+#: How EEGLAB, MNE and BrainVision mark a place where parts were joined.
+JOINS = ("boundary", "edge boundary", "bad boundary", "new segment/")
 
 
 class Annotation(NamedTuple):

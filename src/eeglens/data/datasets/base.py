@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, final
 
 from eeglens.core.errors import UserError, check_choice
-from eeglens.data.signals import MICROVOLTS, Annotation, Signal, marks_bad
+from eeglens.data.signals import JOINS, MICROVOLTS, Annotation, Signal, marks_bad
 
 if TYPE_CHECKING:
     from eeglens.data.download import Download, Web
@@ -124,7 +124,7 @@ class Dataset(ABC):
         return [
             Event(onset, duration or None, text)
             for onset, duration, text in annotations
-            if (text in known if known else not marks_bad(text))
+            if (text in known if known else not (marks_bad(text) or text.lower() in JOINS))
         ]
 
     @final

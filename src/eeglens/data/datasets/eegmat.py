@@ -41,6 +41,8 @@ class Eegmat(Dataset):
             self.find(r"Subject\d\d_2\.edf", "Subject00_2.edf")
         parts = "12" if self.label == "task" else "1"
         files = self.find(rf"Subject(\d\d)_([{parts}])\.edf", "Subject00_1.edf")
+        one_class = "All of eegmat is healthy; dataset.label=task or quality gives two classes."
+        notes = (one_class,) if self.label == "healthy" else ()
         people, sources = self._people(), []
         for path, match in files:
             subject = f"Subject{match[1]}"
@@ -53,7 +55,9 @@ class Eegmat(Dataset):
                         f" {self.how_to_get()}"
                     )
                 index = int(quality == 1)
-            sources.append(Source(path.name, subject, self.class_order()[index], path, covariates))
+            sources.append(
+                Source(path.name, subject, self.class_order()[index], path, covariates, notes)
+            )
         return sources
 
     def _people(self) -> dict[str, dict[str, str | float]]:

@@ -11,10 +11,8 @@ import numpy as np
 from eeglens.core.errors import UserError, check_choice
 from eeglens.data.limits import check_size
 from eeglens.data.readers.picking import pick, triggers
-from eeglens.data.signals import MICROVOLTS, Annotation, Signal, Stretch
+from eeglens.data.signals import JOINS, MICROVOLTS, Annotation, Signal, Stretch
 
-# How EEGLAB, MNE and BrainVision mark a place where parts were joined.
-_JOINS = ("boundary", "edge boundary", "bad boundary", "new segment/")
 _BLOCK_SAMPLES = 8_000_000
 
 
@@ -117,7 +115,7 @@ def _raw(
         )
     ]
     # EEGLAB puts a boundary halfway between two samples.
-    cuts = [int(a.onset * sfreq + 0.75) for a in annotations if a.text.lower() in _JOINS]
+    cuts = [int(a.onset * sfreq + 0.75) for a in annotations if a.text.lower() in JOINS]
     for row, kind in enumerate(raw.get_channel_types()):
         if kind == "stim" and n_times:
             annotations += triggers(raw.get_data([row], verbose="error")[0], sfreq)

@@ -90,6 +90,10 @@ class Columns:
         if frame[0].dtype.kind == "O":  # Joined exports repeat their header.
             frame = frame[frame[0] != self.names[0]]
         filled = np.flatnonzero(frame.notna().any(axis=1))
+        if len(filled) and frame.shape[1] > 1:
+            first, *rest = frame.iloc[filled[-1]]
+            if isinstance(first, str) and text.number(first) is None and all(c != c for c in rest):
+                filled = filled[:-1]  # a closing line of text
         if not len(filled):
             raise UserError(f'"{path.name}" holds no numbers. Export it again.')
         self.frame = frame.iloc[: filled[-1] + 1]
@@ -160,8 +164,7 @@ def _sniff(path: Path) -> _Layout:
             f'"{path.name}" has no rows of numbers. A signal as text has a row for each sample'
             " and a column for each channel."
         )
-    above = next((line for line in reversed(lines[:first]) if line.strip(" \t,;|")), "")
-    names = _cells(above.lstrip("#% "), separator) if above else []
+    above, names = _headings([line for line in lines[:first] if line.strip(" \t,;|")], separator)
     body = [line for line in lines[first:] if line.strip()]
     if separator == "," and all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?\s*", line) for line in body):
         if not names:
@@ -177,10 +180,21 @@ def _sniff(path: Path) -> _Layout:
             f'"{path.name}" has {width:,} columns, and the limit is {MAX_CHANNELS:,} channels.'
             " If its rows are channels, transpose it."
         )
-    if width == 1 and above:
+    if width == 1 and above and not _UNIT.fullmatch(names[0] if names else ""):
         names = [text.tidy(above).strip('[]"#% ')]
     decimal = "," if separator != "," and any("," in line for line in body) else "."
     return _Layout(encoding, separator, decimal, first, _named(path, names, above, width))
+
+
+def _headings(lines: list[str], separator: str | None) -> tuple[str, list[str]]:
+    """Return the header among the lines above the samples, and its names with any row of units."""
+    rows = [_cells(line.lstrip("#% "), separator) for line in lines[-2:]]
+    if len(rows) == 2 and len(rows[0]) == len(rows[1]):
+        units = [cell.strip("()[]") for cell in rows[1]]
+        if any(map(unit_factor, units)) or all(unit in ("", "-", "s", "ms") for unit in units):
+            pairs = zip(rows[0], units, strict=True)
+            return lines[-2], [f"{n} ({unit})" if unit_factor(unit) else n for n, unit in pairs]
+    return (lines[-1], rows[-1]) if lines else ("", [])
 
 
 def _named(path: Path, names: list[str], above: str, width: int) -> list[str]:
