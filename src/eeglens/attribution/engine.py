@@ -16,7 +16,6 @@ from eeglens.attribution.passes import backward_pass, forward_pass
 from eeglens.attribution.reader import read
 from eeglens.core.errors import UserError, check_choice
 from eeglens.models.networks.runtime import tf
-from eeglens.models.networks.stock import as_stock
 
 #: A class's index, one for each window, or the predicted class.
 Target = int | np.ndarray | list[int] | str | None
@@ -63,10 +62,7 @@ class Attributor:
         self.method.check_backend(backend)
         self._backend = backend
         self._random = np.random.default_rng(seed)
-        shape = tuple(model.inputs[0].shape[1:] if shape is None else shape)
-        if None in shape:
-            raise UserError(f'"{model.name}" takes windows of any size: give shape.')
-        self._plain = _Loaded(read(as_stock(model), shape, method))
+        self._plain = _Loaded(read(model, shape, method))
         graph = self._plain.graph
         self._explained = _Loaded(merge_batch_norm(graph)) if self.method.is_lrp else self._plain
         self._passes: dict[tuple[str, int], Callable[..., Tensor]] = {}
@@ -87,7 +83,7 @@ class Attributor:
         if self.method.name == "random":
             return self._random.random((len(windows), *graph.shapes[value]), np.float32)
         if ("back", value) not in self._passes:
-            self._passes["back", value] = backward_pass(graph, self.method, value)
+            self._passes["back", value] = self._backward(value)
         maps = self._run(self._passes["back", value], self._explained, value, windows, targets)
         return maps if self.method.options.get("signed", True) else np.abs(maps, out=maps)
 
@@ -103,6 +99,21 @@ class Attributor:
     def layers(self) -> dict[str, Any]:
         """The stock layers that compute something, by name, in the order in which they run."""
         return {step.layer.name: step.layer for step in self._plain.graph.steps}
+
+    def _backward(self, value: int) -> Callable[..., Tensor]:
+        if self._backend == "native":
+            return backward_pass(self._explained.graph, self.method, value)
+        if value:
+            raise UserError("Only the native backend gives the map at an inner layer.")
+        from eeglens.attribution.innvestigate.bridge import Analyzer
+
+        analyzer = Analyzer(self._explained.graph, self.method)
+
+        def explain(batch: Tensor, _: Any, targets: Tensor) -> np.ndarray:
+            logits = self.logits(batch)
+            return analyzer(batch.numpy(), np.where(targets < 0, logits.argmax(1), targets), logits)
+
+        return explain
 
     def _forward(self, windows: np.ndarray, value: int) -> np.ndarray:
         if ("on", value) not in self._passes:

@@ -92,7 +92,7 @@ def _key(layer: Any, constants: Hashable) -> Hashable:
     if constants is None or getattr(layer, "weights", None):
         return None
     settings = {key: value for key, value in layer.get_config().items() if key != "name"}
-    return type(layer), repr(settings), constants
+    return type(layer).__qualname__, type(layer).__module__, repr(settings), constants
 
 
 def _array(variable: Any) -> np.ndarray:

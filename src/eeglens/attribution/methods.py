@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
-from eeglens.core.errors import UserError, check_choice, check_range, suggest
+from eeglens.core.errors import ImpossibleError, UserError, check_choice, check_range, suggest
 
 EPSILON = 1e-7
 STEPS = 100
@@ -46,7 +46,16 @@ class Method:
 
     def check_backend(self, backend: str, prefix: str = "") -> None:
         """Refuse a backend that does not exist, or that lacks this method."""
-        check_choice(f"{prefix}backend", backend, ("native",))
+        check_choice(f"{prefix}backend", backend, ("native", "innvestigate"))
+        if backend == "native":
+            return
+        if self.name in ("deeplift", "random"):
+            raise ImpossibleError(f"iNNvestigate has no {self.name}. Use {prefix}backend=native.")
+        if self.options.get("epsilon") == 0:
+            raise ImpossibleError(
+                f"iNNvestigate needs {prefix}epsilon above 0. Raise it, or use"
+                f" {prefix}backend=native."
+            )
 
 
 def choose_method(name: str, options: Mapping[str, Any], prefix: str = "") -> Method:
@@ -68,9 +77,10 @@ def choose_method(name: str, options: Mapping[str, Any], prefix: str = "") -> Me
     elif name == "lrp_alpha_beta":
         full = _alpha_and_beta(full["alpha"], full["beta"], prefix)
     elif name == "integrated_gradients":
-        if not isinstance(full["steps"], Integral):
+        if full["steps"] != int(full["steps"]):
             raise UserError(f"{prefix}steps={full['steps']} must be a whole number.")
-        check_range(f"{prefix}steps", int(full["steps"]), at_least=1)
+        full["steps"] = int(full["steps"])
+        check_range(f"{prefix}steps", full["steps"], at_least=1)
     return Method(name, full)
 
 

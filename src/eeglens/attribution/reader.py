@@ -13,9 +13,10 @@ from eeglens.attribution.layers import gives_probabilities, to_steps
 from eeglens.attribution.registry import registered_kind, registered_rule
 from eeglens.core.errors import UserError
 from eeglens.models.networks.runtime import keras, tf
+from eeglens.models.networks.stock import as_stock
 
 
-def read(model: Any, shape: tuple[int, ...], method: str = "") -> Graph:
+def read(model: Any, shape: tuple[int, ...] | None, method: str = "") -> Graph:
     """Return what ``model`` computes, with its present weights, for windows of ``shape``.
 
     A layer for which the user has registered a rule under ``method`` stays one step.
@@ -28,6 +29,10 @@ def read(model: Any, shape: tuple[int, ...], method: str = "") -> Graph:
         )
     if not model.built:
         raise UserError(f'"{model.name}" has no weights yet. Build it, or load its weights.')
+    model = as_stock(model)
+    shape = tuple(model.inputs[0].shape[1:] if shape is None else shape)
+    if None in shape:
+        raise UserError(f'"{model.name}" takes windows of any size: give shape.')
     _check_input(model, shape)
     reader = _Reader(shape, method)
     outputs = reader.follow(model, [0])

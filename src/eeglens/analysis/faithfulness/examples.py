@@ -66,7 +66,7 @@ def _example(
     random: np.random.Generator,
 ) -> xr.Dataset:
     starts = np.cumsum([0, *(len(fold.windows) for fold in evidence.folds)])
-    index = np.searchsorted(starts, window, side="right") - 1
+    index = int(np.searchsorted(starts, window, side="right")) - 1
     fold, rows = evidence.folds[index], np.array([window - starts[index]])
     windows, (_, model) = fold.windows, next(keras_models(fold.fitted, fold.windows, rows))
     mapper = Mapper(explainer, model, windows.sfreq, int(random.integers(2**31)))

@@ -40,7 +40,7 @@ def find_faithfulness(options: Faithfulness, evidence: Evidence) -> Finding:
     tests = verdict.against_control(people)
     own = tests[tests["method"] == explainer.name]
     finest = own["level"].iloc[0]
-    metrics = {}
+    metrics: dict[str, float] = {}
     for row in own.itertuples():
         name = row.test if row.level == finest else f"{row.test}_{row.level}"
         metrics |= {name: row.value, f"{name}_random": row.random, f"{name}_p": row.p}
@@ -175,7 +175,8 @@ def _with_randomisation(
 ) -> Finding:
     from eeglens.analysis.faithfulness.networks import randomise_weights
 
-    folds, found = list(_by_fold(evidence, chosen[:_RANDOMISED])), []
+    folds = list(_by_fold(evidence, chosen[:_RANDOMISED]))
+    found: list[dict[str, object]] = []
     with progress("Randomising weights", len(folds)) as advance:
         for fold, _, rows in folds:
             found += randomise_weights(explainers, fold, rows, random)

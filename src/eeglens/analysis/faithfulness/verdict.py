@@ -77,7 +77,8 @@ def headline(tests: pd.DataFrame) -> list[str]:
     ]
     if warnings(tests):
         return []
-    return [f"In tests by removal, the explanation beats chance for {' and for '.join(passed)}."]
+    levels = " and ".join(filter(None, [", ".join(passed[:-1]), passed[-1]]))
+    return [f"In tests by removal, the explanation beats chance for {levels}."]
 
 
 def warnings(tests: pd.DataFrame) -> list[str]:
