@@ -1,0 +1,2 @@
+_target_: eeglens.analysis.choices.Importance
+name: importance

@@ -1,0 +1,2 @@
+_target_: eeglens.analysis.choices.Prototypes
+name: prototypes

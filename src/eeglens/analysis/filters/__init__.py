@@ -1,0 +1,1 @@
+"""What the first temporal filters of a network extract (Ellis 2022)."""

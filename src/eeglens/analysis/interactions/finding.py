@@ -1,0 +1,173 @@
+"""The changes in channels' shares of relevance, tested and put into words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from eeglens.analysis.base import Evidence, Finding
+from eeglens.analysis.interactions.passes import Passes
+from eeglens.analysis.options import bands_of
+from eeglens.analysis.scope import ALL, Scope, grid, whom
+from eeglens.analysis.spectra import masks_for
+from eeglens.analysis.statistics import corrected, person_means
+from eeglens.attribution.explainers import LrpAlphaBeta, MapExplainer
+from eeglens.core.terminal import progress
+
+if TYPE_CHECKING:
+    from eeglens.analysis.choices import Interactions
+
+_STRONGEST = 10
+_SHOWN = ["label", "zeroed", "channel", "change", "beyond", "ci_low", "ci_high", "q"]
+
+
+def beyond_rescaling(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Return each share's change beyond what follows from all shares summing to 100.
+
+    ``before`` is over (window, channel) and ``after`` over (window, ..., zeroed channel, channel).
+    What the zeroed channel gives up would, by itself, go to the others in proportion to their
+    shares. The zeroed channel's own entry is NaN.
+    """
+    before = before.reshape(len(before), *[1] * (after.ndim - 2), -1)
+    others = 1 - np.eye(after.shape[-1], dtype=after.dtype)
+    held, left = ((shares * others).sum(axis=-1, keepdims=True) for shares in (before, after))
+    return np.where(others, after - before * left / np.where(held > 0, held, np.nan), np.nan)
+
+
+def find_interactions(analysis: Interactions, evidence: Evidence) -> Finding:
+    """Zero each channel, and each band of each channel, and follow the channels' relevance."""
+    scope = Scope(analysis, evidence)
+    layout, rows = scope.layout, scope.sample(analysis.windows_per_person)
+    explainer = evidence.explainer if analysis.method == "explainer" else LrpAlphaBeta(target=True)
+    assert isinstance(explainer, MapExplainer)
+    wanted = bands_of(evidence.explainer)
+    masks = masks_for(layout.n_times, layout.sfreq, wanted)[:-1]
+    bands = [name for name, mask in zip(wanted, masks, strict=True) if mask.any()]
+    before, after = _shares(scope, rows, explainer, masks[masks.any(axis=1)])
+    change, beyond = after - before[:, None, None], beyond_rescaling(before, after)
+    channels = list(layout.channels)
+
+    def tested(cells: pd.DataFrame, raw: np.ndarray, net: np.ndarray) -> pd.DataFrame:
+        kept = (cells.get("zeroed") != cells["channel"]).to_numpy()
+        first, second = (
+            corrected(
+                scope.test(v.reshape(len(rows), -1)[:, kept], rows, cells[kept]), analysis.fdr
+            )
+            for v in (raw, net)
+        )
+        place = second.columns.get_loc("mean")
+        second.insert(place, "change", first["mean"])
+        plain = {f"change_{name}": first[name] for name in ("t", "p", "q", "significant")}
+        return second.rename(columns={"mean": "beyond"}).assign(**plain)
+
+    own = np.diagonal(change[:, 1:], axis1=-2, axis2=-1)
+    tables = {
+        "channel_pairs": tested(
+            grid(zeroed=channels, channel=channels), change[:, 0], beyond[:, 0]
+        ),
+        # Any channel loses relevance with part of its signal, so it is compared with the rest.
+        "bands_in_channels": tested(
+            grid(band=bands, channel=channels), own, own - own.mean(axis=-1, keepdims=True)
+        ),
+        "band_pairs": tested(
+            grid(band=bands, zeroed=channels, channel=channels), change[:, 1:], beyond[:, 1:]
+        ),
+    }
+    metrics = {f"significant_{name}": float(t["significant"].sum()) for name, t in tables.items()}
+    told = [
+        _sentence(tables["channel_pairs"], "pairs of channels", "{zeroed} changes {channel}"),
+        _sentence(
+            tables["bands_in_channels"], "bands of a channel", "{band} at {channel} changes it"
+        ),
+        _sentence(
+            tables["band_pairs"],
+            "effects of a band on another channel",
+            "{band} at {zeroed} changes {channel}",
+        ),
+    ]
+    tables["strongest_pairs"] = _strongest(tables["channel_pairs"]).head(_STRONGEST)[_SHOWN]
+    sentences = [
+        *told,
+        f"{len(rows)} windows were each explained {1 + after[0, ..., 0].size} times, by"
+        f" {explainer.name} for {explainer.target_words}. Values are changes in a channel's share"
+        " of absolute relevance, in percentage points.",
+        "Shares sum to 100%, so all others rise when a channel is zeroed. What is counted here is"
+        " the change beyond that rescaling, which is zero if the model only adds up its channels."
+        " It sums to zero over channels, so one large change brings small opposite ones. A band"
+        " of a channel is compared with the same band of the average channel.",
+        "These are dependencies inside the model, not connectivity in the brain.",
+        scope.how_tested(),
+    ]
+    return Finding(
+        analysis.name,
+        "How channels interact",
+        sentences,
+        headline=told[:1],
+        warnings=scope.warnings,
+        tables=tables,
+        arrays={"people": _by_person(rows, channels, bands, change, beyond)},
+        metrics=metrics,
+    )
+
+
+def _shares(
+    scope: Scope, rows: pd.DataFrame, explainer: MapExplainer, masks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    count, seed = len(scope.layout.channels), scope.evidence.seed
+    before = np.empty((len(rows), count), np.float32)
+    after = np.empty((len(rows), len(masks) + 1, count, count), np.float32)
+    predicted = rows["predicted"].map(scope.layout.classes.index).to_numpy()
+    with progress("Zeroing channels and bands, windows", len(rows)) as advance:
+        for places, windows, model in scope.networks(rows):
+            own_seed = seed + int(places[0])
+            passes = Passes(
+                model, explainer.method, masks, backend=explainer.backend, seed=own_seed
+            )
+            for index, place in enumerate(places):
+                # Every copy is explained for the class of the whole window.
+                target = explainer.target_of(windows, index)
+                target = predicted[place] if isinstance(target, str) else target
+                before[place], after[place] = passes(
+                    windows.take(np.array([index]))[0], int(target)
+                )
+                advance(1)
+    return before, after
+
+
+def _strongest(table: pd.DataFrame) -> pd.DataFrame:
+    found = table[table["significant"]]
+    return found.sort_values("beyond", key=abs, ascending=False, ignore_index=True)
+
+
+def _sentence(table: pd.DataFrame, what: str, effect: str) -> str:
+    names = [column for column in ("band", "zeroed", "channel") if column in table]
+    found, total = _strongest(table), int((table["label"] == ALL).sum())
+    if found.empty:
+        return f"None of the {total} {what} is significant."
+    top = found.iloc[0]
+    return (
+        f"Significant in at least one class: {len(found.drop_duplicates(names))} of {total} {what}."
+        f" The largest: zeroing {effect.format(**top)} by {top['beyond']:+.2f} points more than"
+        f" expected ({top['ci_low']:+.2f} to {top['ci_high']:+.2f}), in {whom(top['label'])}."
+    )
+
+
+def _by_person(
+    rows: pd.DataFrame,
+    channels: list[str],
+    bands: list[str],
+    change: np.ndarray,
+    beyond: np.ndarray,
+) -> xr.Dataset:
+    means = {
+        name: person_means(values.reshape(len(rows), -1), rows)
+        for name, values in (("change", change), ("beyond", beyond))
+    }
+    people = means["change"].index.tolist()
+    coords = {"subject": people, "band": [ALL, *bands], "zeroed": channels, "channel": channels}
+    shape = [len(values) for values in coords.values()]
+    data = {name: (list(coords), table.to_numpy().reshape(shape)) for name, table in means.items()}
+    return xr.Dataset(data, coords, {"unit": "percentage points"})

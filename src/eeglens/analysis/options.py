@@ -1,0 +1,81 @@
+"""The options and checks that the group analyses share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from eeglens.analysis.base import Analysis
+from eeglens.attribution.band_options import chosen_bands
+from eeglens.attribution.base import Explainer
+from eeglens.attribution.explainers import BandExplainer, MapExplainer
+from eeglens.core.bands import Bands
+from eeglens.core.errors import ImpossibleError, check_choice, check_range
+from eeglens.models.base import Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoldAnalysis(Analysis):
+    """An analysis of the test folds."""
+
+    #: The score by which its paper chooses the best fold.
+    best_by: ClassVar[str] = "balanced accuracy"
+
+    #: ``all`` test folds, or only the ``best``, as in the papers; the report flags the latter.
+    folds: Literal["all", "best"] = "all"
+
+    def __post_init__(self) -> None:
+        check_choice(self.key("folds"), self.folds, ("all", "best"))
+
+    def key(self, field: str) -> str:
+        """Return a field's full config key."""
+        return f"analysis.{self.name}.{field}"
+
+    def _check_count(self, field: str) -> None:
+        if (count := getattr(self, field)) != "all":
+            check_range(self.key(field), count, at_least=1)
+
+    def _need_network(self, model: Model) -> None:
+        if model.family != "network":
+            raise ImpossibleError(
+                f"analyses=[{self.name}] looks inside a network, and model={model.name} is none."
+                " Choose a network, such as cnn1d or eegnet, or leave this analysis out."
+            )
+
+    def _need_bands(self, explainer: Explainer) -> None:
+        if not isinstance(explainer, BandExplainer):
+            raise ImpossibleError(
+                f"analyses=[{self.name}] needs relevance for each band, which"
+                f" explainer={explainer.name} does not give. Set explainer=lrp_epsilon for a"
+                " network, or explainer=ablation for any model."
+            )
+
+    def _need_maps(self, explainer: Explainer, setting: str) -> None:
+        if not isinstance(explainer, MapExplainer):
+            raise ImpossibleError(
+                f"{setting} needs relevance for each sample, which explainer={explainer.name}"
+                " does not give. Use a network with an explainer such as lrp_epsilon."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TestingAnalysis(FoldAnalysis):
+    """An analysis with significance tests."""
+
+    __test__ = False  # not a test, whatever pytest makes of the name
+
+    #: What counts as one observation: a ``person``, or a ``window``, as in the papers. Windows of
+    #: one person are not independent, so the report flags the latter.
+    unit: Literal["person", "window"] = "person"
+    #: The false discovery rate that Benjamini and Hochberg's correction allows.
+    fdr: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice(self.key("unit"), self.unit, ("person", "window"))
+        check_range(self.key("fdr"), self.fdr, above=0, below=1)
+
+
+def bands_of(explainer: Explainer) -> Bands:
+    """Return the run's bands, which every analysis shares."""
+    return chosen_bands(explainer.bands if isinstance(explainer, BandExplainer) else None)

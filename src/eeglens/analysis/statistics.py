@@ -1,0 +1,109 @@
+"""Tests of a mean over people who were tested by a few models.
+
+The people of one fold share a model, and every model has quirks that show in all of its people.
+A test over people alone would report those quirks, so a mean must also hold from fold to fold.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+from statsmodels.stats.multitest import multipletests
+
+#: Fewer tests than this cannot tell how much their variances differ.
+_FEWEST_TO_POOL = 10
+_MOST_PRIOR_DF = 10.0
+
+
+def person_means(values: np.ndarray, rows: pd.DataFrame) -> pd.DataFrame:
+    """Average (windows, cells) within each person, over folds with equal weight, skipping NaN."""
+    return _by_person_and_fold(values, rows).groupby("subject").mean()
+
+
+def mean_test(
+    values: np.ndarray,
+    rows: pd.DataFrame,
+    *,
+    unit: str = "person",
+    overlap: float = 0.0,
+    resolution: float = 0.0,
+) -> pd.DataFrame:
+    """Test the mean of each column of (windows, cells) against zero, on both sides.
+
+    ``rows`` has each window's ``subject`` and ``fold``; NaN marks a missing value. ``overlap`` is
+    the size of a test set over that of the rest. A mean within ``resolution`` is rounding error.
+    ``t``, ``p`` and the 95% interval are those of the stricter of the two tests.
+    """
+    cells = _by_person_and_fold(values, rows)
+    people = cells.groupby("subject").mean()
+    folds = cells.groupby("fold").count().gt(0).sum().to_numpy()
+    units = people if unit == "person" else pd.DataFrame(values, dtype=float)
+    mean = units.mean().to_numpy()
+    errors = {"p_units": (units.sem().to_numpy(), units.count().to_numpy() - 1.0)}
+    if unit == "person" and rows["fold"].nunique() > 1:
+        errors["p_folds"] = _error_over_folds(cells, mean, overlap, resolution)
+    error, df = np.moveaxis(np.array(list(errors.values())), 1, 0)
+    df = np.where(df > 0, df, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.where(np.abs(mean) > resolution, mean / error, 0 * error + 0 * mean)
+    p = 2 * stats.t.sf(np.abs(t), df)
+    half = (stats.t.isf(0.025, df) * error).max(axis=0)
+    stricter = np.take_along_axis(t, p.argmax(axis=0)[None], axis=0)[0]
+    table = pd.DataFrame({"mean": mean, "ci_low": mean - half, "ci_high": mean + half})
+    table["t"] = np.where(np.isnan(p).any(axis=0), np.nan, stricter)
+    table["p"], table[f"p_{'people' if unit == 'person' else 'windows'}"] = p.max(axis=0), p[0]
+    return table.assign(people=people.count().to_numpy(), folds=folds)
+
+
+def corrected(table: pd.DataFrame, fdr: float) -> pd.DataFrame:
+    """Add ``q`` and ``significant``, taking all rows that have a ``p`` as one family."""
+    q, tested = np.full(len(table), np.nan), table["p"].notna().to_numpy()
+    if tested.any():
+        q[tested] = multipletests(table["p"][tested], method="fdr_bh")[1]
+    return table.assign(q=q, significant=q <= fdr)
+
+
+def _by_person_and_fold(values: np.ndarray, rows: pd.DataFrame) -> pd.DataFrame:
+    table = pd.DataFrame(values, index=rows.index, dtype=float)
+    return table.groupby([rows["subject"], rows["fold"]]).mean()
+
+
+def _error_over_folds(
+    cells: pd.DataFrame, mean: np.ndarray, overlap: float, resolution: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean's standard error with folds as clusters, and its degrees of freedom."""
+    weight = cells.notna() / cells.groupby("subject").transform("count")
+    weight = weight / weight.sum()
+    share = weight.groupby("fold").sum().to_numpy()
+    residual = (weight * (cells - mean)).groupby("fold").sum().to_numpy()
+    count = (share > 0).sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance = np.where(count > 1, (residual**2 / (1 - share)).sum(axis=0), np.nan)
+        df = np.where(count > 1, 1 / (share**2).sum(axis=0) - 1, np.nan)
+    varies = variance > (resolution / 10) ** 2
+    variance[varies], df[varies] = moderated(variance[varies], df[varies])
+    squares = ((cells - cells.groupby("fold").transform("mean")) ** 2).sum().to_numpy()
+    within = squares / np.maximum(cells.count().to_numpy() - count, 1)
+    of_models = np.maximum(variance - within * (weight**2).sum().to_numpy(), 0)
+    # Folds train on mostly the same people, so their models agree more than those of fresh studies
+    # would (Nadeau and Bengio, "Inference for the generalization error").
+    return np.sqrt(variance + count * overlap * of_models), df
+
+
+def moderated(variance: np.ndarray, df: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Draw each variance towards those of the other cells, as far as their spread warrants.
+
+    A few folds say little about one cell's variance. This is the empirical Bayes estimate of Smyth,
+    "Linear models and empirical Bayes methods for assessing differential expression".
+    """
+    if len(variance) < _FEWEST_TO_POOL:
+        return variance, df
+    half = df / 2
+    logs = np.log(variance) - special.digamma(half) + np.log(half)
+    excess = logs.var(ddof=1) - special.polygamma(1, half).mean()
+    prior_df = _MOST_PRIOR_DF
+    if excess > special.polygamma(1, prior_df / 2):
+        prior_df = optimize.brentq(lambda d: special.polygamma(1, d / 2) - excess, 1e-6, prior_df)
+    prior = np.exp(logs.mean() + special.digamma(prior_df / 2) - np.log(prior_df / 2))
+    return (prior_df * prior + df * variance) / (prior_df + df), df + prior_df

@@ -1,0 +1,72 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from eeglens.analysis.choices import Importance
+from eeglens.analysis.scope import ALL
+from eeglens.attribution.explainers import LrpEpsilon
+from tests.analysis.built import detector, published, simulate, tested, wave, with_relevance
+
+
+@pytest.fixture(scope="module")
+def windows():
+    return simulate(size=1.5, effect=("O1",))
+
+
+def test_the_planted_channel_and_band_exceed_their_even_share(windows, tmp_path):
+    def build(random):
+        kernel = random.normal(0, 0.003, (32, 6, 4))
+        kernel[:, 4] += wave(10)[:, None]
+        return detector(windows, kernel, np.ones(4))
+
+    finding = Importance().run(tested(windows, build, explainer=LrpEpsilon()))
+    for kind, planted in (("channel", "O1"), ("band", "alpha")):
+        table = finding.tables[f"{kind}s"].query("label == 'case' and predicted == @ALL")
+        assert table.query("significant and excess > 0")[kind].tolist() == [planted]
+        assert table["share"].sum() == pytest.approx(100) == table["even"].sum()
+    assert "O1" in finding.headline[0] and not finding.warnings
+    figures = {"scalp", "channels_against_even", "bands_by_class", "bands_against_even"}
+    assert published(finding, tmp_path) == figures
+
+
+def test_models_that_learned_nothing_show_nothing_but_would_by_the_papers_tests():
+    windows = simulate()
+
+    def build(random):
+        return detector(windows, random.normal(size=(8, 6, 4)), random.normal(size=4))
+
+    evidence = tested(windows, build, explainer=LrpEpsilon())
+    assert not any(Importance().run(evidence).metrics.values())
+    paper = Importance(folds="best", unit="window", even="width").run(evidence)
+    assert all(paper.metrics.values())
+    assert "folds=best" in paper.warnings[0] and "unit=window" in paper.warnings[1]
+
+
+def test_each_pair_of_true_and_predicted_class_has_its_own_shares(windows):
+    wrong = windows.start == 0
+    predicted = np.where(wrong, 1 - windows.label, windows.label)
+
+    def relevance(own, fold):
+        values = np.zeros((len(own), 6, 6))
+        values[:, 0, 0], values[own.start == 0, 1, 0] = 1, -3
+        return values
+
+    evidence = with_relevance(windows, relevance, predicted=predicted)
+    finding = Importance(even="width").run(evidence)
+    table = finding.tables["channels"].set_index(["label", "predicted", "channel"])
+    assert table.loc[("case", "control", "F4"), ["share", "windows"]].tolist() == [75, 10]
+    assert table.loc[("case", "case", "F4"), "share"] == 0
+    assert table.loc[("case", ALL, "F4"), "share"] == pytest.approx(75 / 6)
+    # Half a hertz apart, from 0 to 32 Hz.
+    even = finding.tables["bands"]["even"][:6]
+    np.testing.assert_allclose(even, 100 * np.array([8, 8, 8, 26, 15, 0]) / 65)
+
+
+def test_the_best_fold_is_the_one_with_the_best_test_score(windows):
+    evidence = with_relevance(windows, lambda own, fold: np.ones((len(own), 6, 6)))
+    table = evidence.predictions
+    spoiled = table.assign(predicted=table["predicted"].where(table["fold"] == 3, "case"))
+    finding = Importance(folds="best", even="equal").run(replace(evidence, predictions=spoiled))
+    assert "fold 3" in finding.warnings[0]
+    assert set(finding.arrays["bands"]["subject"].values) == set(evidence.folds[3].windows.subject)
