@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from eeglens.core.errors import check_choice, check_range
+from eeglens.core.errors import ImpossibleError, check_choice, check_range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +50,11 @@ class Recipe:
         check_choice("train.optimizer", self.optimizer, ["adam", "sgd"])
         check_range("train.learning_rate", self.learning_rate, above=0, below=math.inf)
         check_range("train.momentum", self.momentum, at_least=0, below=1)
+        if self.momentum and self.optimizer != "sgd":
+            raise ImpossibleError(
+                f"train.momentum={self.momentum} has no effect on {self.optimizer}."
+                " Set train.optimizer=sgd, or leave train.momentum at 0."
+            )
         check_range("train.weight_decay", self.weight_decay, at_least=0, below=math.inf)
         check_choice("train.schedule", self.schedule, ["constant", "plateau", "cosine"])
         check_range("train.plateau_factor", self.plateau_factor, above=0, below=1)

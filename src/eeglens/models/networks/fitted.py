@@ -89,7 +89,9 @@ class FittedNetwork(Fitted):
             with np.load(folder / "weights.npz", allow_pickle=False) as arrays:
                 weights = [arrays[f"arr_{index}"] for index in range(len(arrays))]
             shape, channels = Shape(**stored["shape"]), tuple(stored["channels"])
-            fitted = cls(network, shape, channels, weights, stored["history"], stored["notes"])
+            fitted = cls(
+                network, shape, channels, weights, stored["history"], tuple(stored["notes"])
+            )
             name = stored["name"]
         except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
             raise UserError(

@@ -6,10 +6,10 @@ import numpy as np
 from numpy import ndarray as Array
 
 from eeglens.features.compiling import kernel
+from eeglens.models.networks.fast import sparse
 from eeglens.models.networks.fast.bridge import empty, in_parts, run
 from eeglens.models.networks.fast.kernels import (
     SLACK,
-    add_scaled,
     row_maxima,
     shifted_products,
     weighted_shifts,
@@ -20,14 +20,12 @@ from eeglens.models.networks.runtime import tf
 class _Layout(NamedTuple):
     """Where things lie in a padded window that is flattened to one axis."""
 
-    taps: int
     first: int  # the place of a channel's first real sample
     row: int  # the length of a padded row
     plane: int  # and of a padded channel
     reach: int  # from a kernel's first tap to its last, within a channel
     pool: int  # 0 for no pooling
     stride: int
-    sparse: bool  # whether so few outputs survive pooling that gradients go one by one
 
 
 @kernel
@@ -82,7 +80,7 @@ def _forward(
 
 @kernel
 def _weight_gradient(
-    x: Array, gradient: Array, winner: Array, shifts: Array, at: _Layout, out: Array, bias: Array
+    x: Array, gradient: Array, winner: Array, shifts: Array, at: _Layout, out: Array
 ) -> None:
     groups, filters = out.shape[:2]
     group, length = x.shape[1] // groups * at.plane, at.plane - at.reach
@@ -90,20 +88,6 @@ def _weight_gradient(
     rows = np.zeros((groups * filters, length + SLACK), np.float32)
     for n in range(len(x)):
         _pad(x[n], at, padded)
-        for f in range(len(bias)):
-            for h in range(gradient.shape[2]):
-                summed = np.float32(0)
-                for p in range(gradient.shape[3]):
-                    summed += gradient[n, f, h, p]
-                bias[f] += summed
-        if at.sparse:
-            for f in range(len(bias)):
-                signal, target = padded[f // filters * group :], out[f // filters, f % filters]
-                for p in range(gradient.shape[3]):
-                    factor, t = gradient[n, f, 0, p], winner[n, f, 0, p]
-                    for j in range(0, len(shifts) if factor else 0, at.taps):
-                        add_scaled(signal, shifts[j] + t, factor, target, j, at.taps)
-            continue
         _unpool(gradient[n], winner[n], at, 0, rows)
         for g in range(groups):
             own = rows[g * filters : (g + 1) * filters]
@@ -130,25 +114,6 @@ def _input_gradient(
                         result[t] = row[t]
 
 
-@kernel
-def _sparse_input_gradient(
-    gradient: Array, winner: Array, weights: Array, shifts: Array, at: _Layout, out: Array
-) -> None:
-    groups, filters = weights.shape[:2]
-    group = out.shape[1] // groups * at.plane
-    padded = np.empty(groups * group, np.float32)
-    for n in range(len(out)):
-        padded[:] = 0
-        for f in range(groups * filters):
-            target, source = padded[f // filters * group :], weights[f // filters, f % filters]
-            for p in range(gradient.shape[3]):
-                factor, t = gradient[n, f, 0, p], winner[n, f, 0, p]
-                for j in range(0, len(shifts) if factor else 0, at.taps):
-                    add_scaled(source, j, factor, target, shifts[j] + t, at.taps)
-        for c, h, t in np.ndindex(out.shape[1:]):
-            out[n, c, h, t] = padded[c * at.plane + at.first + h * at.row + t]
-
-
 def convolve(
     x: tf.Tensor,
     weights: tf.Tensor,
@@ -168,19 +133,18 @@ def convolve(
     rows, row = (x.shape[2] + height - 1, x.shape[3] + taps - 1) if same else x.shape[2:]
     shape = (groups * filters, rows - height + 1, (row - taps + 1 - pool[0]) // pool[1] + 1)
     at = _Layout(
-        taps=taps,
         first=(height - 1) // 2 * row + (taps - 1) // 2 if same else 0,
         row=row,
         plane=rows * row,
         reach=(height - 1) * row + taps - 1,
         pool=0 if pool == (1, 1) else pool[0],
         stride=pool[1],
-        sparse=shape[1] == 1 and pool[1] >= (8 if taps >= 32 else 64),
     )
     within = np.add.outer(np.arange(height) * row, np.arange(taps)).ravel()
     shifts = np.add.outer(np.arange(channels) * at.plane, within).ravel()
     starts = np.arange(filters) * (at.reach + at.plane + SLACK) + at.reach + at.first
     back_shifts = np.subtract.outer(starts, within).ravel()
+    few_survive = groups == rows == 1 and pool[0] >= 8 and channels * taps >= 32
     winners = shape if at.pool else (0, 0, 0)
     # Some fifty products cost as much as going through one value.
     size = x.shape[1:].num_elements() + groups * filters * len(shifts) * at.plane // 50
@@ -195,32 +159,29 @@ def convolve(
         )
         return out, winner
 
-    def to_weights(x: Array, gradient: Array, winner: Array) -> tuple[Array, Array]:
-        def part(n: slice) -> tuple[Array, Array]:
+    def to_weights(x: Array, gradient: Array, winner: Array) -> Array:
+        def part(n: slice) -> Array:
             out = np.zeros((groups, filters, len(shifts)), np.float32)
-            bias = np.zeros(groups * filters, np.float32)
-            _weight_gradient(x[n], gradient[n], winner[n], shifts, at, out, bias)
-            return out.reshape(groups, filters, channels, height, taps), bias
+            if few_survive:
+                sparse.weight_gradient(x[n], gradient[n], winner[n], at.first, out[0])
+                return out.reshape(1, filters, taps, 1, channels).swapaxes(2, 4)
+            _weight_gradient(x[n], gradient[n], winner[n], shifts, at, out)
+            return out.reshape(groups, filters, channels, height, taps)
 
-        outs, biases = zip(*in_parts(part, len(x), len(x) * size), strict=True)
-        return sum(outs), sum(biases)
+        return np.sum(in_parts(part, len(x), len(x) * size), axis=0)
 
     def to_input(x: Array, weights: Array, gradient: Array, winner: Array) -> Array:
         out = empty(x.shape)
-        if at.sparse:
-            loop, offsets, flat = (
-                _sparse_input_gradient,
-                shifts,
-                weights.reshape(groups, filters, -1),
-            )
-        else:
-            loop, offsets = _input_gradient, back_shifts
-            flat = weights.swapaxes(1, 2).copy().reshape(groups, channels, -1)
-        in_parts(
-            lambda n: loop(gradient[n], winner[n], flat, offsets, at, out[n]),
-            len(x),
-            len(x) * size,
-        )
+        turned = (weights.swapaxes(2, 4) if few_survive else weights.swapaxes(1, 2)).copy()
+        turned = turned.reshape(*turned.shape[:2], -1)
+
+        def part(n: slice) -> None:
+            if few_survive:
+                sparse.input_gradient(turned[0], gradient[n], winner[n], at.first, out[n])
+            else:
+                _input_gradient(gradient[n], winner[n], turned, back_shifts, at, out[n])
+
+        in_parts(part, len(x), len(x) * size)
         return out
 
     @tf.custom_gradient
@@ -233,7 +194,8 @@ def convolve(
         )
         return y, lambda gradient: [
             *run(to_input, [x, weights, gradient, winner], x),
-            *run(to_weights, [x, gradient, winner], weights, bias),
+            *run(to_weights, [x, gradient, winner], weights),
+            tf.reduce_sum(tf.reduce_sum(gradient, axis=(2, 3)), axis=0),
         ]
 
     return apply(x, weights, tf.zeros(shape[0]) if bias is None else tf.convert_to_tensor(bias))

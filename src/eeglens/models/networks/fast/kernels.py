@@ -67,14 +67,6 @@ def shifted_products(x: Array, shifts: Array, rows: Array, length: int, out: Arr
 
 
 @kernel
-def add_scaled(source: Array, start: int, factor: float, target: Array, at: int, n: int) -> None:
-    """Add ``factor`` times ``n`` values from ``start`` to those from ``at``, counting flat."""
-    # Unsigned indices spare numba the check for negative ones, which would stop vectorisation.
-    for i in range(n):
-        target[np.uint64(at + i)] += factor * source[np.uint64(start + i)]
-
-
-@kernel
 def row_maxima(row: Array, size: int, stride: int, out: Array, winner: Array) -> None:
     """Max-pool one row. Of equal values the first wins, as in Keras."""
     if size == 2 and stride == 2:

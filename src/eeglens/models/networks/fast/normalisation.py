@@ -48,7 +48,7 @@ def _moments(x: Array) -> tuple[Array, Array]:
     # Summing around a rough mean keeps the variance exact under a large offset.
     rough = x[0].mean(axis=(1, 2))
     shift, squares = _summed(x, x, rough, rough) / (x.size / x.shape[1])
-    return np.float32(rough + shift), np.float32(np.maximum(squares - shift**2, 0))
+    return (rough + shift).astype(np.float32), np.maximum(squares - shift**2, 0).astype(np.float32)
 
 
 def update_moving(norm: keras.Layer, mean: tf.Tensor, variance: tf.Tensor) -> None:
@@ -77,7 +77,7 @@ def batch_norm(x: tf.Tensor, norm: keras.Layer, training: bool) -> tf.Tensor:
         share = gamma * scale * from_batch / (x.size / x.shape[1])
         of_x = -share * to_gamma * scale
         to_x = _combined(gradient, x, gamma * scale, of_x, -share * to_beta - of_x * mean)
-        return to_x, np.float32(to_gamma), np.float32(to_beta)
+        return to_x, to_gamma.astype(np.float32), to_beta.astype(np.float32)
 
     @tf.custom_gradient
     def apply(x: tf.Tensor, gamma: tf.Tensor, beta: tf.Tensor) -> tuple[tf.Tensor, object]:

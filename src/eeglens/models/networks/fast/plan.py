@@ -18,7 +18,11 @@ Step = Callable[[tf.Tensor, bool], tf.Tensor]
 
 _CONVOLUTIONS = (L.Conv1D, L.Conv2D, L.DepthwiseConv2D, L.SeparableConv2D)
 # A maximum can be taken before an activation that never falls, which leaves it fewer values.
-_RISING = (keras.activations.linear, keras.activations.relu, keras.activations.elu)
+_RISING = {
+    keras.activations.linear: tf.identity,
+    keras.activations.relu: tf.nn.relu,
+    keras.activations.elu: tf.nn.elu,
+}
 
 
 @dataclass
@@ -51,7 +55,7 @@ class Plan:
 
     def _enter(self) -> None:
         """Recognise the layers that only arrange the input."""
-        first, second = [*self.layers, None, None][:2]
+        first, second = (_at(self.layers, index) for index in (0, 1))
         shape = (-1, 1, self.n_channels, self.n_times)
         if type(first) is L.Reshape and first.target_shape == (*shape[2:], 1):
             self.covered, self.axes = 1, (2, 3, 1)
@@ -122,7 +126,7 @@ class Plan:
     def _convolution(self, layer: keras.Layer, later: Sequence[keras.Layer]) -> int:
         if not _is_plain_convolution(layer):
             return 0
-        following = later[0] if later and layer.activation in _RISING else None
+        following = _at(later, 0)
         pooled = type(following) is L.MaxPooling1D and _is_plain_pool(following)
         overall = type(following) is L.GlobalMaxPooling1D and _is_plain_global_pool(following)
         same = layer.padding == "same"
@@ -136,7 +140,7 @@ class Plan:
                 weights = self._weights(layer.pointwise_kernel)
             else:
                 weights = self._weights(layer.kernel, depthwise=type(layer) is L.DepthwiseConv2D)
-            return layer.activation(convolve(x, weights, layer.bias, same=same, pool=pool))
+            return _RISING[layer.activation](convolve(x, weights, layer.bias, same=same, pool=pool))
 
         self.steps.append(step)
         if overall:
@@ -147,9 +151,9 @@ class Plan:
         kind = type(layer)
         if _is_plain_norm(layer, rank=len(self.axes) + 1):
             self.steps.append(lambda x, training: batch_norm(x, layer, training))
-        elif kind in (L.ReLU, L.ELU, L.LeakyReLU) or (
-            kind is L.Activation and layer.activation in _RISING
-        ):
+        elif kind is L.Activation and layer.activation in _RISING:
+            self.steps.append(lambda x, _: _RISING[layer.activation](x))
+        elif kind in (L.ReLU, L.ELU, L.LeakyReLU):
             self.steps.append(lambda x, _: layer.call(x))
         elif kind is L.Dropout and layer.noise_shape is None:
             self.steps.append(lambda x, training: layer.call(x, training=training))
@@ -169,6 +173,10 @@ class Plan:
         else:
             return 0
         return 1
+
+
+def _at(layers: Sequence[keras.Layer], index: int) -> keras.Layer:
+    return layers[index] if index < len(layers) else None
 
 
 def _drop_channels(layer: keras.Layer, x: tf.Tensor, training: bool) -> tf.Tensor:
