@@ -81,14 +81,13 @@ def _retraining(
     study: Study, windows: Windows, predictions: pd.DataFrame, splits: pd.DataFrame
 ) -> tuple[Check, Check]:
     options, seed = study.audit, study.seed
-    leaks = bool(splits.duplicated(["fold", "subject"]).any())
 
     def refit(labelled: Windows, fold: Fold, index: int) -> np.ndarray:
         fitted = fit_fold(study, labelled, fold, index)
         return fitted.predict(labelled.subset(fold.test)).probabilities
 
     def leakage() -> Check:
-        return window_leakage(windows, predictions, leaks, refit, options.error_rate, seed)
+        return window_leakage(windows, predictions, splits, refit, options.error_rate, seed)
 
     def permutation() -> Check:
         level, shuffles = options.significance, options.permutations

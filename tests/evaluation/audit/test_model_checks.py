@@ -16,7 +16,7 @@ from eeglens.evaluation.audit.artifacts import artifacts
 from eeglens.evaluation.audit.leakage import window_leakage
 from eeglens.evaluation.audit.outside import control_class, outside_controls
 from eeglens.evaluation.audit.permutation import label_permutation, refitted_permutation
-from eeglens.evaluation.predictions import prediction_table
+from eeglens.evaluation.predictions import prediction_table, split_table
 from eeglens.evaluation.splits import SubjectKFold, WindowKFold
 from tests.evaluation.audit.made import CHANNELS, Audited, simulated
 
@@ -38,11 +38,17 @@ def nearest(windows, fold, index):
 
 
 def leakage(windows, split, rate=0.01):
+    folds = split.divide(windows, 0)
     tables = [
         prediction_table(windows.subset(fold.test), nearest(windows, fold, index), index)
-        for index, fold in enumerate(split.divide(windows, 0))
+        for index, fold in enumerate(folds)
     ]
-    return window_leakage(windows, pd.concat(tables), split.leaks, nearest, rate, 0)
+    return window_leakage(windows, pd.concat(tables), split_table(windows, folds), nearest, rate, 0)
+
+
+def test_the_refitted_split_trains_on_as_much_as_the_runs_own():
+    assert "2 of 3 folds" in leakage(people(18), SubjectKFold(folds=3)).detail
+    assert "4 folds split by person" in leakage(people(18), WindowKFold(folds=4)).detail
 
 
 @pytest.mark.parametrize(

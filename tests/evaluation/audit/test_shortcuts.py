@@ -82,6 +82,11 @@ def test_hum_on_one_channel_is_found():
     assert "C3" in check.evidence[0].label
 
 
+def test_a_gain_on_top_of_a_sound_effect_raises_only_metadata():
+    dataset = simulated({"size": 10.0, "channels": CHANNELS}, {"gain": 0.5})
+    assert Audited(dataset).unpassed() == {"metadata": "fail"}
+
+
 def test_filtered_high_frequencies_only_warn():
     dataset = simulated(plant={"high_frequency": 0.5})
     assert Audited(dataset, Preprocess()).unpassed() == {"out_of_band": "warn"}

@@ -104,10 +104,14 @@ class Cells:
     def _explained(self, means: np.ndarray) -> np.ndarray:
         return np.einsum("lcx,lcx,c->lx", means, means, self.counts / len(self))
 
+    def class_means(self, values: np.ndarray) -> np.ndarray:
+        """Return the (class, column) means of the standardised values."""
+        members = np.eye(len(self.classes))[self.label] / np.maximum(self.counts, 1)
+        return members.T @ self.standardised(values)
+
     def explained(self, values: np.ndarray) -> np.ndarray:
         """Return the share of each column's variance that lies between the classes."""
-        members = np.eye(len(self.classes))[self.label] / np.maximum(self.counts, 1)
-        return self._explained((members.T @ self.standardised(values))[None])[0]
+        return self._explained(self.class_means(values)[None])[0]
 
     def p_values(self, values: np.ndarray) -> np.ndarray:
         """Return each column's p-value against the best column of each shuffle.

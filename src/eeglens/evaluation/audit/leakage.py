@@ -16,24 +16,33 @@ from eeglens.evaluation.splits import Fold, SubjectKFold, WindowKFold, people_of
 NAME = "window_leakage"
 #: Fits the run's model on a fold, by its number, and gives probabilities for its test windows.
 Refit = Callable[[Windows, Fold, int], np.ndarray]
-# A fold by window tests nearly everyone, so two of the five are enough.
-_FOLDS, _WINDOW_FOLDS_FITTED = 5, 2
+# A fold by window tests nearly everyone, so two are enough.
+_MOST_FOLDS, _WINDOW_FOLDS_FITTED = 10, 2
 _WINDOW = ["recording", "start_seconds", "label"]
 
 
 def window_leakage(
-    windows: Windows, predictions: pd.DataFrame, leaks: bool, refit: Refit, rate: float, seed: int
+    windows: Windows,
+    predictions: pd.DataFrame,
+    splits: pd.DataFrame,
+    refit: Refit,
+    rate: float,
+    seed: int,
 ) -> Check:
     """Refit under the kind of split that the run did not use, and compare on the same windows."""
     if 0.5 ** predictions["subject"].nunique() > rate:
         return too_few(NAME, rate)
+    leaks = bool(splits.duplicated(["fold", "subject"]).any())
+    # As many folds as give the refitted models about as much to train on as the run's had.
+    count = splits["fold"].nunique() if leaks else round(1 / (splits["role"] == "test").mean())
+    count = min(max(count, 2), _MOST_FOLDS)
     if leaks:
         fewest = int(np.bincount(people_of(windows).stratum).min())
-        folds = SubjectKFold(folds=max(3, min(_FOLDS, fewest))).divide(windows, seed)
+        folds = SubjectKFold(folds=min(count, fewest) if fewest > 3 else 3).divide(windows, seed)
         how = f"The model was refitted on {len(folds)} folds split by person."
     else:
-        folds = WindowKFold(folds=_FOLDS).divide(windows, seed)[:_WINDOW_FOLDS_FITTED]
-        how = f"The model was refitted on {len(folds)} of {_FOLDS} folds split by window."
+        folds = WindowKFold(folds=count).divide(windows, seed)[:_WINDOW_FOLDS_FITTED]
+        how = f"The model was refitted on {len(folds)} of {count} folds split by window."
     refitted = _predict(windows, folds, refit)
     by_window, by_person = (predictions, refitted) if leaks else (refitted, predictions)
     by_window, by_person = _shared(by_window, by_person), _shared(by_person, by_window)

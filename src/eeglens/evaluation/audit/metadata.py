@@ -179,7 +179,7 @@ def _amplitude(cells: Cells, levels: Levels, scaled: bool) -> _Fact:
     """
     rhythms = [median_of_known(levels.relative(band)) for band in BRAIN if band in levels.bands]
     ranks = pd.DataFrame(np.transpose(rhythms)).rank().to_numpy()
-    means = pd.DataFrame(cells.centred(ranks)).groupby(cells.label).mean().to_numpy()
+    means = cells.class_means(ranks)
     alike = (means.T @ means > 0).all()
     p = max(cells.joint_p(column[:, None]) for column in ranks.T) if alike else 1.0
     consequence = (

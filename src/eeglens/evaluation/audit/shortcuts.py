@@ -174,7 +174,10 @@ def _p_by_band(cells: Cells, levels: Levels, power: Mapping[str, np.ndarray]) ->
     A louder amplifier changes only the first, and a sound effect on that scale only the second.
     """
     columns = _columns(power)
-    both = [cells.p_values(table) for table in (columns, columns - levels.loudness[:, None])]
+    scaled = columns - levels.loudness[:, None]
+    # A sound effect on top of a gain overstates the scale, and so turns the difference round.
+    alike = (cells.class_means(columns) * cells.class_means(scaled)).sum(axis=0) > 0
+    both = [cells.p_values(columns), np.where(alike, cells.p_values(scaled), 1)]
     return np.max([p.reshape(len(power), -1).min(axis=1) for p in both], axis=0)
 
 
