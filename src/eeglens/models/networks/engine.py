@@ -1,5 +1,6 @@
 """A network's compiled graphs, which all folds share by loading their own weights into them."""
 
+import gc
 import random
 import threading
 from collections.abc import Callable, Iterator
@@ -55,6 +56,7 @@ class Engine:
 
     def start(self, recipe: Recipe, seed: int) -> Step:
         """Put the model and an optimiser in their state before training; return the step."""
+        gc.collect()  # Keras models hold cycles, so the last fold's would linger with their weights
         fresh = seeded_model(self.network, self.shape, seed)
         for own, initial in zip(self.model.variables, fresh.variables, strict=True):
             own.assign(initial)
