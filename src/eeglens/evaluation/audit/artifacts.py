@@ -4,17 +4,17 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from eeglens.attribution.importance import Importance
 from eeglens.data.preprocess import Preprocess
 from eeglens.evaluation.audit.base import Check, Groups, Verdict, skipped, tested, too_few
 from eeglens.evaluation.audit.cells import Cells
 from eeglens.evaluation.audit.survey import Levels, mean_of_known
+from eeglens.evaluation.paired import sign_flip_p
 
 NAME = "artifacts"
 #: Relevance is concentrated if a suspect channel holds more than this many times another's.
-FACTOR = 2.0
+FACTOR = 1.5
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,9 @@ def _examine(
     even = importance.cells.mean(["channel", "band"]).values if what != "relevance" else 0
     excess = there - FACTOR * np.maximum(elsewhere, even)
     over = int((excess > 0).sum())
-    p_relevance = stats.binomtest(over, len(excess), alternative="greater").pvalue
+    # By size and not by count, because an artifact may be in only one class's people.
+    two_sided = sign_flip_p(excess, np.random.default_rng(cells.seed))
+    p_relevance = two_sided / 2 if excess.sum() > 0 else 1.0
 
     level = levels.bands[source.band]
     own, others = (mean_of_known(level[:, np.isin(levels.channels, n)]) for n in (near, far))
