@@ -88,19 +88,18 @@ def _fits(y: np.ndarray, x: np.ndarray, levels: np.ndarray) -> Iterator[tuple[in
     rank = np.linalg.matrix_rank(design, rtol=1e-9)
     # A term that follows from the others leaves the rank as it is when it is taken out.
     free = [
-        np.linalg.matrix_rank(np.delete(design, term, axis=1), rtol=1e-9) < rank
-        and len(y) - rank >= SPARE_PEOPLE
+        term
         for term in range(x.shape[1])
+        if np.linalg.matrix_rank(np.delete(design, term, axis=1), rtol=1e-9) < rank
     ]
-    left, _, _ = np.linalg.svd(
-        design[:, ~np.r_[free, [False] * levels.shape[1]].astype(bool)], False
-    )
-    others = left[:, : rank - sum(free)]
+    # The other columns overlap, so a basis of them stands in their place.
+    basis = np.linalg.svd(np.delete(design, free, axis=1), full_matrices=False).U
+    design = np.hstack([design[:, free], basis[:, : rank - len(free)]])
     for band, share in enumerate(y.T):
         found = {}
-        if any(free) and share.std() > RESOLUTION:
-            fit = OLS(share, np.hstack([design[:, np.flatnonzero(free)], others])).fit()
-            for index, term in enumerate(np.flatnonzero(free)):
+        if free and len(y) - rank >= SPARE_PEOPLE and share.std() > RESOLUTION:
+            fit = OLS(share, design).fit()
+            for index, term in enumerate(free):
                 slope, t = fit.params[index], fit.tvalues[index]
                 in_units = np.r_[slope, fit.conf_int()[index]] / spread[term]
                 sizes = slope / share.std(), t / np.sqrt(t**2 + fit.df_resid)

@@ -28,7 +28,7 @@ def predictors(analysis: Covariates, windows: Windows) -> pd.DataFrame:
     key, names = analysis.key("columns"), _columns(analysis, table)
     for name in analysis.reference:
         check_choice(analysis.key("reference"), name, names)
-    terms = {}
+    terms: dict[tuple[str, str], pd.Series] = {}
     for name in names:
         values = table[name].replace("", np.nan)
         terms |= {(name, term): own for term, own in _terms(analysis, name, values).items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -143,7 +143,7 @@ class Scope:
         )
 
 
-def grid(**axes: Sequence[Any]) -> pd.DataFrame:
+def grid(**axes: Iterable[Any]) -> pd.DataFrame:
     """Return every combination of the axes' values, the last changing fastest."""
     return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
 

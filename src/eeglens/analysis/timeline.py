@@ -48,7 +48,8 @@ def find_timeline(analysis: Timeline, evidence: Evidence) -> Finding:
         "Each window's absolute relevance is scaled to 100%, as is its power. Every window of a"
         " recording was classified and explained by a model that tested it.",
     ]
-    tables, headline, metrics = {"bands_by_class": by_class.reset_index(names="label")}, [], {}
+    tables, headline = {"bands_by_class": by_class.reset_index(names="label")}, []
+    metrics: dict[str, float] = {}
     marks = chosen_marks(analysis.key("marks"), analysis.marks, scope.layout)
     if marks and isinstance(evidence.explainer, MapExplainer):
         table = corrected(_inside_marks(scope, evidence.explainer, marks), analysis.fdr)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,8 @@ class FilterBank:
         self._graph = graph = graph_of(model)
         self._index, self._axis = _first_temporal(graph, model.name)
         self._step = step = graph.steps[self._index]
-        self._convolution: Any = step.function
+        assert isinstance(step.function, Convolution)
+        self._convolution = step.function
         kernel = step.weights[0]
         kernel = (
             kernel.reshape(*kernel.shape[:-2], 1, -1) if self._convolution.depthwise else kernel
@@ -72,8 +72,8 @@ class FilterBank:
         if self._tail is None:
             for index, own in enumerate(changed):
                 picked = (np.arange(len(changed)) == index)[:, None, None]
-                each = [self.logits(windows, np.where(picked, w, self.waveforms)) for w in own]
-                yield np.stack(each, axis=1)
+                logits = [self.logits(windows, np.where(picked, w, self.waveforms)) for w in own]
+                yield np.stack(logits, axis=1)
             return
         values = self._graph.run(tf.constant(windows), self._weights)
         size = self._batch_size(self._tail)
@@ -196,5 +196,13 @@ def _own(weight: np.ndarray, one: slice) -> np.ndarray:
 
 
 def _plain(step: Step) -> Callable[[Tensor, Tensor], Tensor]:
-    function = step.function
-    return replace(function, depthwise=False) if isinstance(function, Convolution) else function
+    """Return the step's map as an ordinary convolution, which is the fastest for one input."""
+    if not isinstance(own := step.function, Convolution):
+        return own
+    return partial(
+        keras.ops.conv,
+        strides=own.strides,
+        padding=own.padding,
+        data_format="channels_last",
+        dilation_rate=own.dilation,
+    )

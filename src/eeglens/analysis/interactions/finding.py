@@ -96,7 +96,8 @@ def find_interactions(analysis: Interactions, evidence: Evidence) -> Finding:
         " of absolute relevance, in percentage points.",
         "Shares sum to 100%, so all others rise when a channel is zeroed. What is counted here is"
         " the change beyond that rescaling, which is zero if the model only adds up its channels."
-        " It sums to zero over channels, so one large change brings small opposite ones. A band"
+        " It sums to zero over channels, so one large change brings small opposite ones, which"
+        " can be significant too: read the largest first. A band"
         " of a channel is compared with the same band of the average channel.",
         "These are dependencies inside the model, not connectivity in the brain.",
         scope.how_tested(),
@@ -148,10 +149,12 @@ def _sentence(table: pd.DataFrame, what: str, effect: str) -> str:
     if found.empty:
         return f"None of the {total} {what} is significant."
     top = found.iloc[0]
+    distinct = found.drop_duplicates(names)["beyond"].abs()
     return (
-        f"Significant in at least one class: {len(found.drop_duplicates(names))} of {total} {what}."
-        f" The largest: zeroing {effect.format(**top)} by {top['beyond']:+.2f} points more than"
-        f" expected ({top['ci_low']:+.2f} to {top['ci_high']:+.2f}), in {whom(top['label'])}."
+        f"Among {total} {what}, the largest significant effect is in {whom(top['label'])}: zeroing"
+        f" {effect.format(**top)} by {top['beyond']:+.2f} points beyond what is expected"
+        f" ({top['ci_low']:+.2f} to {top['ci_high']:+.2f}). Significant in some class:"
+        f" {len(distinct)}; at least half as large: {(distinct >= distinct.max() / 2).sum()}."
     )
 
 

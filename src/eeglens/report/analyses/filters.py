@@ -1,5 +1,7 @@
 """Figures of the first filters, and of what they are worth."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -62,7 +64,7 @@ def _waveforms(filters: xr.Dataset) -> Figure:
     return figure
 
 
-def _importance(tables: dict[str, pd.DataFrame]) -> Figure:
+def _importance(tables: Mapping[str, pd.DataFrame]) -> Figure:
     ablation, relevance = tables["ablation"], tables["relevance"]
     figure, axes = new_figure(max(7, 2.5 + 0.16 * len(ablation)), 6.2, 2)
     bars_with_intervals(axes[0], ablation, "label", "change")

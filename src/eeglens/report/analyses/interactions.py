@@ -1,5 +1,7 @@
 """Figures of how channels interact."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,6 +14,8 @@ from eeglens.report.canvas import colour, new_figure
 from eeglens.report.scalp import head, name_channels
 
 _MOST_LINKS = 20
+#: A link below this share of the largest may be only its echo, as changes sum to zero.
+_LEAST_OF_LARGEST = 0.5
 #: For each value: its column of significance, and its name on a colour bar.
 _VALUES = {
     "change": ("change_significant", "Change, points"),
@@ -39,7 +43,11 @@ def _maps(table: pd.DataFrame, down: str, rows: list[str], channels: list[str]) 
     for label, own in groups:
         for value, (significant, name) in _VALUES.items():
             panel = next(places)
-            options = {"label": name, "significant": significant, "order": (rows, channels)}
+            options: dict[str, Any] = {
+                "label": name,
+                "significant": significant,
+                "order": (rows, channels),
+            }
             tested_map(panel, own, down, "channel", value, limits=spread(table[value]), **options)
             panel.set(title=title(str(label)), ylabel="Zeroed")
     whose = "each other channel's" if down == "zeroed" else "its own channel's"
@@ -56,7 +64,9 @@ def _links(table: pd.DataFrame, channels: list[str]) -> Figure:
         head(panel)
         name_channels(panel, channels, np.array([places[name] for name in channels]))
         found = own[own["significant"]].sort_values("beyond", key=abs)
-        for link in found.tail(_MOST_LINKS).itertuples():
+        sizes = found["beyond"].abs()
+        drawn = found[sizes >= _LEAST_OF_LARGEST * sizes.max()].tail(_MOST_LINKS)
+        for link in drawn.itertuples():
             arrow = FancyArrowPatch(
                 places[link.zeroed],
                 places[link.channel],
@@ -69,7 +79,7 @@ def _links(table: pd.DataFrame, channels: list[str]) -> Figure:
                 linewidth=0.4 + 2.6 * abs(link.beyond) / largest,
             )
             panel.add_patch(arrow)
-        shown = f", the {_MOST_LINKS} largest drawn" * (len(found) > _MOST_LINKS)
+        shown = f", {len(drawn)} drawn" * (len(found) > len(drawn))
         panel.set_title(f"{title(str(label))}: {len(found)} significant{shown}")
     figure.suptitle(
         "From the zeroed channel to one that falls (blue) or rises (orange) beyond rescaling"
@@ -82,7 +92,11 @@ def _band_pairs(table: pd.DataFrame, bands: list[str], channels: list[str]) -> F
     size = max(7, 1.8 + 0.11 * count * len(bands)), (1.2 + 0.12 * count) * len(groups)
     figure, axes = new_figure(min(size[0], 30), min(size[1], 40), len(groups), squeeze=False)
     order = channels, [f"{band} {channel}" for band in bands for channel in channels]
-    options = {"label": _VALUES["beyond"][1], "limits": spread(table["beyond"]), "order": order}
+    options: dict[str, Any] = {
+        "label": _VALUES["beyond"][1],
+        "limits": spread(table["beyond"]),
+        "order": order,
+    }
     for panel, (label, own) in zip(axes.flat, groups, strict=True):
         cells = own.assign(part=own["band"] + " " + own["zeroed"])
         tested_map(panel, cells, "channel", "part", "beyond", **options)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from eeglens.analysis.base import Finding
@@ -26,7 +27,7 @@ def _clusters(windows: pd.DataFrame) -> Figure:
     folds, labels = list(windows.groupby("fold")), sorted(set(windows["label"]))
     second = "component_2" if "component_2" in windows else "distance"
     figure, axes = panels(min(len(folds), _MOST_FOLDS), 3.5, 3.0)
-    handles = {}
+    handles: dict[str, Artist] = {}
     for panel, (fold, own) in zip(axes, folds, strict=False):
         for (label, number), part in own.groupby(["label", "cluster"]):
             look = {"color": colour(labels.index(label)), "marker": _MARKERS[(number - 1) % 10]}
