@@ -98,7 +98,8 @@ def find_interactions(analysis: Interactions, evidence: Evidence) -> Finding:
         " the change beyond that rescaling, which is zero if the model only adds up its channels."
         " It sums to zero over channels, so one large change brings small opposite ones, which"
         " can be significant too: read the largest first. A band"
-        " of a channel is compared with the same band of the average channel.",
+        " of a channel is compared with the same band of the average channel, so a band that"
+        " is merely stronger there shows too.",
         "These are dependencies inside the model, not connectivity in the brain.",
         scope.how_tested(),
     ]

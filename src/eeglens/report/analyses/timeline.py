@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from eeglens.analysis.base import Finding
@@ -57,8 +58,9 @@ def _recording(data: xr.Dataset, name: str) -> Figure:
     for panel, kind in zip(axes[1:], ("relevance", "power"), strict=False):
         cells = np.full((len(bands), len(edges) - 1), np.nan)
         cells[:, ::2] = data[kind].values.T
-        rows = np.arange(len(bands) + 1) - 0.5
-        image = panel.pcolormesh(edges, rows, cells, cmap=SEQUENTIAL, vmin=0, rasterized=True)
+        # On a linear scale, delta would hide every other band.
+        rows, scale = np.arange(len(bands) + 1) - 0.5, PowerNorm(0.5, 0, 100)
+        image = panel.pcolormesh(edges, rows, cells, cmap=SEQUENTIAL, norm=scale, rasterized=True)
         panel.set_yticks(range(len(bands)), bands)
         figure.colorbar(image, ax=panel, label=f"% of {kind}", aspect=10, pad=0.01)
     axes[3].plot(*line(data["amplitude"].values), color="black", linewidth=0.8)
