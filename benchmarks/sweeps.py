@@ -44,7 +44,8 @@ def shared_cache(store):
         for channels, seconds in itertools.product(CHANNELS, SECONDS)
     )
     print(
-        f"| 20 `knn` trials | {sweep:.0f} s | 20 cold runs, {runs:.0f} s | {runs / sweep:.1f}x | 5x |"
+        f"| 20 `knn` trials | {sweep:.0f} s | 20 cold runs, {runs:.0f} s | {runs / sweep:.1f}x"
+        " | 5x |"
     )
 
 

@@ -12,20 +12,16 @@ from hypothesis import strategies as st
 from eeglens.core.errors import ImpossibleError, UserError
 from eeglens.data import (
     Annotation,
-    ChannelSet,
     Dataset,
     InMemory,
-    Preprocess,
     Reader,
     Source,
-    Windowing,
     cache,
     faults,
     from_array,
     mapped,
 )
-from eeglens.data.prepare import prepare_file
-from tests.data.files import CHANNELS, STEP, labels_of, noise, prepared, said, write_edf
+from tests.data.files import CHANNELS, labels_of, noise, prepared, said, write_edf
 
 
 def signal(data):
@@ -201,9 +197,3 @@ def test_a_users_data_set_needs_one_method_and_its_arguments_key_the_cache():
         assert (windows.classes, windows.subject.tolist()) == (("0",), ["1"])
     with pytest.raises(UserError, match="plain function"):
         prepared([Reader(lambda: tone(hertz))])
-
-
-def test_an_unlabelled_file_is_cut_to_the_given_channels(tmp_path):
-    file, choice = write_edf(tmp_path / "a.edf"), ChannelSet(names=("O1", "Fp1"))
-    result = prepare_file(file, Preprocess(band=None), choice, Windowing(seconds=5, offset=-1))
-    np.testing.assert_allclose(result.windows.take()[1], noise()[[2, 0], 500:], atol=STEP)

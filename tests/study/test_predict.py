@@ -25,7 +25,7 @@ def recording(path, person, gain=1.0, names=("C3", "C4", "O1")):
 
 
 def test_new_recordings_get_their_class_a_page_and_a_warning_if_unlike(run, tmp_path):
-    files = [recording(tmp_path / f"{n}.edf", n, gain) for n, gain in enumerate([1, 1, 50])]
+    files = [recording(tmp_path / f"{n}.edf", n + 2, gain) for n, gain in enumerate([1, 1, 50])]
     ended = eeglens(
         "predict", run.id, *files, "--csv", tmp_path / "out.csv", "--out", tmp_path / "page"
     )

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,17 +17,14 @@ from eeglens.data import remarks
 from eeglens.data.cache import Entry, cleaned
 from eeglens.data.channel_sets import ChannelSet
 from eeglens.data.cutting import Cut, cut
-from eeglens.data.datasets.base import Dataset, Event, Reader, Source
-from eeglens.data.datasets.memory import InMemory
+from eeglens.data.datasets.base import Dataset, Event, Source
 from eeglens.data.preprocess import Preprocess
-from eeglens.data.readers.formats import read_file
 from eeglens.data.selection import select
 from eeglens.data.signals import listed
 from eeglens.data.windowing import Windowing
 from eeglens.data.windows import Recording, Windows
 
 Labels = str | list[Event]
-UNLABELLED = "unlabelled"
 
 
 @dataclass(frozen=True)
@@ -119,28 +115,6 @@ def prepare(
         recordings=tuple(_facts(s, entries[s.name], originals.get(s.name)) for s in sources),
         ica={name: entry.facts.ica for name, entry in entries.items() if entry.facts.ica},
     )
-
-
-def prepare_file(
-    path: Path,
-    preprocess: Preprocess,
-    channels: ChannelSet,
-    window: Windowing,
-    *,
-    unit: Literal["uV", "mV", "V", "nV"] | None = None,
-    sfreq: float | None = None,
-    rename: Mapping[str, str] | None = None,
-) -> Prepared:
-    """Clean one unlabelled file and fill it with windows, whose only class is ``UNLABELLED``.
-
-    To match a trained model, give its rate in ``preprocess`` and its channels by name.
-    ``sfreq`` is the rate of a text file.
-    """
-    reader = Reader(read_file, Path(path), sfreq=sfreq, rename=rename)
-    source = Source(Path(path).name, Path(path).stem, UNLABELLED, reader)
-    dataset = InMemory(recordings=(source,), unit=unit)
-    prepared = prepare(dataset, preprocess, channels, replace(window, offset=0.0))
-    return replace(prepared, source=str(path))
 
 
 def checked_sources(dataset: Dataset) -> list[Source]:

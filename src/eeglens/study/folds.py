@@ -36,7 +36,7 @@ def prepare_study(study: Study) -> Prepared:
         raise ImpossibleError(
             f'All windows of "{prepared.source}" have the label "{classes[0]}", and a model needs'
             " at least two classes to tell apart. Add recordings of another class."
-            + "".join(f" {warning}" for warning in prepared.warnings)
+            + "".join(f" {remark}" for remark in (*prepared.notes, *prepared.warnings))
         )
     study.model.check(prepared.windows)
     study.explainer.check_windows(prepared.windows)

@@ -113,7 +113,8 @@ def test_a_site_shift_breaks_the_model_and_is_diagnosed():
         "model=nearest_mean transfer.adapt=riemannian",
         "model=knn transfer.adapt=scaling",
         "model=riemann transfer.adapt=riemannian",
-        "model=interpretable_cnn preprocess.scale=none train.epochs=15 train.batch_size=8 transfer.adapt=batch_norm",
+        "model=interpretable_cnn preprocess.scale=none train.epochs=15"
+        " train.batch_size=8 transfer.adapt=batch_norm",
     ],
 )
 def test_adaptation_recovers_a_planted_site_shift_and_is_marked(words):
