@@ -72,6 +72,9 @@ class Analysis(ABC):
     def check_windows(self, windows: Windows) -> None:  # noqa: B027 - optional
         """Raise ``ImpossibleError``, before any training, if this does not suit the data."""
 
+    def check_model(self, model: Model, windows: Windows) -> None:  # noqa: B027 - optional
+        """The same, for what shows only once the model is built for these windows."""
+
     @abstractmethod
     def run(self, evidence: Evidence) -> Finding:
         """Analyse a finished run."""

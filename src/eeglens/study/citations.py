@@ -35,7 +35,7 @@ _DFT_LRP = "Vielhaben et al. (2024). Explainable AI for Time Series via Virtual 
 
 #: Each work, with the names of the choices that come from it.
 _WORKS = {
-    _ELLIS_2023: ("cnn1d", "ellis2023", "interactions", "prototypes"),
+    _ELLIS_2023: ("cnn1d", "ellis2023", "importance", "interactions", "prototypes"),
     _ELLIS_2022: ("long_filter", "ellis2022", "filters"),
     _ELLIS_2021: ("sleep_cnn", "ellis2021", "timeline", "covariates"),
     _CUI: ("interpretable_cnn", "cui2023", "faithfulness"),

@@ -42,6 +42,7 @@ def prepare_study(study: Study) -> Prepared:
     study.explainer.check_windows(prepared.windows)
     for name in study.analyses:
         study.analysis[name].check_windows(prepared.windows)
+        study.analysis[name].check_model(study.model, prepared.windows)
     return prepared
 
 
