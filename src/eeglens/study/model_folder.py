@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -59,7 +60,9 @@ def read_models(folder: Path, config_dirs: Sequence[Path] = ()) -> StoredModels:
     except (OSError, json.JSONDecodeError) as error:
         raise UserError(f'"{folder}" holds no whole eeglens model: {error}.') from error
     config = load_config((), config_dirs, read_yaml(folder / "config.yaml"))
-    layout = {k: tuple(v) if isinstance(v, list) else v for k, v in described["layout"].items()}
+    layout: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in described["layout"].items()
+    }
     return StoredModels(
         config,
         [config.study.model.load(fold_folder(folder, i)) for i in range(described["folds"])],
