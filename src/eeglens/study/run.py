@@ -35,7 +35,7 @@ def run(config: Config) -> Outcome:
     kind = "audit" if study.audit.thorough else "run"
     tags = data_tags(prepared, study.split.leaks)
     with (
-        workspace(training_key(config, prepared.fingerprint), resume=study.run.resume) as space,
+        workspace(training_key(config, prepared), resume=study.run.resume) as space,
         store.start(study.run.experiment, run_name(study), kind, tags).active() as tracked,
     ):
         _take_over(store, space, tracked)

@@ -3,7 +3,7 @@
 import inspect
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from eeglens import __version__
 from eeglens.core.files import cache_folder, digest
+from eeglens.data.prepare import Prepared
 from eeglens.study.config import Config
 from eeglens.tracking.location import TrackingError
 
@@ -40,13 +41,14 @@ class Workspace:
         return before or None
 
 
-def training_key(config: Config, *data: object) -> str:
+def training_key(config: Config, prepared: Prepared, test_people: Sequence[str] = ()) -> str:
     """Return a key that differs whenever the trained models could."""
     source = ""
     with suppress(OSError, TypeError):  # a user may edit their model between two tries
         source = inspect.getsource(inspect.getmodule(type(config.study.model)))  # type: ignore[arg-type]
     settings = [config.tree[key] for key in (*_DECIDES_TRAINING, "seed")]
-    return digest(__version__, source, settings, *data)
+    data = prepared.fingerprint, prepared.windows.classes, prepared.windows.channels
+    return digest(__version__, source, settings, data, test_people)
 
 
 @contextmanager

@@ -69,7 +69,7 @@ def _refitted(
     if not len(fold.test):
         raise UserError(f"The winner ({label(winner.point)}) leaves no window of any test person.")
     tracked.clear_artifacts()
-    key = training_key(config, prepared.fingerprint, people)
+    key = training_key(config, prepared, people)
     with workspace(key, resume=study.run.resume) as space:
         result = train_and_explain(config, prepared, target, [fold], space, tracked)
         yield replace(result, validation=winner.validation), space.artifacts
