@@ -64,6 +64,16 @@ def standard_name(label: str) -> str:
     return "-".join(_electrodes(label)) or " ".join(label.split())
 
 
+def is_numbered(label: str) -> bool:
+    """Whether a label is like ``E12``, ``Ch 3`` or ``EEG 7``: a wire, not a place."""
+    return bool(re.fullmatch(r"eeg\b.*|[a-z]{0,9}[ _-]?\d+(?:-ref)?", label, re.I))
+
+
+def is_channel_label(text: str) -> bool:
+    """Whether text names a channel, where it might as well be a title or a patient."""
+    return bool(_electrodes(text)) or bool(re.fullmatch(r"eeg|(?:eeg|ch|e)[ _-]?\d+", text, re.I))
+
+
 def pick_eeg(
     labels: Sequence[str],
     rename: Mapping[str, str] | None = None,
@@ -71,8 +81,8 @@ def pick_eeg(
 ) -> dict[int, str]:
     """Return the position and the standard name of each EEG signal among ``labels``.
 
-    Where most labels are electrode names, the others are extras. Where they are not, as in a
-    numbered cap, all count but those that name another kind of signal. A renamed signal always
+    Electrode names count, and so do the wires of a numbered cap where they are the greater part.
+    With neither, all count but those that name another kind of signal. A renamed signal always
     counts. Signals that share a name get ``#1``, ``#2`` after it.
     """
     renamed = {standard_name(old): new for old, new in (rename or {}).items()}
@@ -89,7 +99,12 @@ def pick_eeg(
             known[index] = standard_name(label)
         elif not _NOT_EEG.search(label):
             unknown[index] = standard_name(label) or f"signal {index + 1}"
-    picked = chosen | known | (unknown if len(unknown) > len(known) else {})
+    series = {index: name for index, name in unknown.items() if is_numbered(name)}
+    if len(series) > len(known):
+        unknown = series
+    elif known:
+        unknown = {}
+    picked = chosen | known | unknown
     order = sorted(picked)
     return dict(zip(order, _numbered([picked[index] for index in order]), strict=True))
 

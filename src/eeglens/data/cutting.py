@@ -81,13 +81,16 @@ def _place(
     names = sorted({event.label for event in events})
     placed = [np.empty(0, np.int64)]
     for onset, duration, label in events:
+        at = first + np.rint((onset - onsets) * facts.sfreq)
         begin = first + np.rint((onset + window.offset - onsets) * facts.sfreq)
+        # Epochs lie end to end, so an offset must not carry an event into another stretch.
         if duration is None:
-            starts = begin[(begin >= first) & (begin + length <= stop)][:1]
+            own = ((at >= first) & (at < stop)) | (len(first) == 1)
+            starts = begin[own & (begin >= first) & (begin + length <= stop)][:1]
         else:
             end = np.minimum(first + np.rint((onset + duration - onsets) * facts.sfreq), stop)
             begin = np.maximum(begin, first)
-            fits = end - begin >= length
+            fits = (end - begin >= length) & (at < stop)
             if (end - begin)[fits].sum() / step > MAX_WINDOWS:
                 raise ImpossibleError(
                     f"There would be over {MAX_WINDOWS:,} windows. Raise window.step."

@@ -21,10 +21,21 @@ def band_pass(
     if kind != "fir":
         edges = [edge for edge in (low, high) if edge is not None]
         shape = "bandpass" if len(edges) == 2 else "highpass" if high is None else "lowpass"
-        design = {"Wn": np.squeeze(edges), "btype": shape, "fs": sfreq, "output": "sos"}
-        sections = (
-            signal.butter(4, **design) if kind == "butterworth" else signal.cheby2(4, 40, **design)
-        )
+        if kind == "butterworth":
+            sections = signal.butter(4, np.squeeze(edges), shape, fs=sfreq, output="sos")
+        else:
+            stops = [0.8 * low] if low else []
+            stops += [min(1.1 * high, (high + sfreq / 2) / 2)] if high else []
+            # Half of each figure in decibels, since the filter runs twice.
+            sections = signal.iirdesign(
+                np.squeeze(edges),
+                np.squeeze(stops),
+                1.5,
+                30,
+                ftype="cheby2",
+                fs=sfreq,
+                output="sos",
+            )
         return _both_ways(sections, data, round(3 * sfreq / edges[0]))
     taps = _fir(sfreq, low, high)
     margins = [(0, 0)] * (data.ndim - 1) + [(len(taps) // 2, len(taps) // 2)]

@@ -6,6 +6,7 @@ import dataclasses
 import hashlib
 import inspect
 import marshal
+import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -78,6 +79,8 @@ def _function(function: Callable[..., Any]) -> list[Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Path):
         return [value.suffix.lower(), *(file_key(path) for path in (value, *companions(value)))]
+    if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 - any text is safe here
+        return [value, _plain(Path(value))]
     if isinstance(value, np.ndarray):
         return [array_key(value), value.shape, str(value.dtype)]
     if isinstance(value, np.generic):

@@ -97,13 +97,15 @@ def prepare(
         *remarks.about_files(entries),
         *remarks.about_duplicates(sources, originals),
         *selection.warnings,
+        *remarks.about_montages(entries, preprocess),
         *remarks.about_subjects(sources),
         *remarks.about_losses(labels, entries, dropped, windows, dataset.class_order()),
     ]
     content = sorted(
-        digest(source.subject, entries[source.name].facts.content, labels[source.name])
+        digest(source.subject, facts.content, facts.original_sfreq, labels[source.name])
         for source in sources
         if source.name not in originals
+        for facts in [entries[source.name].facts]
     )
     return Prepared(
         windows=windows,

@@ -40,9 +40,9 @@ class Preprocess:
     name: str = "default"
     #: The band to keep, as [low, high] in Hz. Either edge, or the whole, may be null.
     band: tuple[float | None, float | None] | None = (1.0, 40.0)
-    #: The band-pass, which has no phase shift: a Blackman FIR that passes the whole band, or a
-    #: fourth-order IIR run both ways, whose edges are at -6 dB (butterworth) or -80 dB
-    #: (chebyshev2).
+    #: The band-pass, which has no phase shift: a Blackman FIR that passes the whole band, or an
+    #: IIR run both ways: butterworth (fourth order, edges at -6 dB) or chebyshev2 (edges at -3 dB,
+    #: and -60 dB from 20% below and 10% above the band).
     filter: Literal["fir", "butterworth", "chebyshev2"] = "fir"
     #: The mains frequency to remove with its harmonics, in Hz.
     notch: float | None = None
@@ -83,6 +83,11 @@ class Preprocess:
         """The band's edges in Hz, each None where nothing is cut."""
         low, high = self.band or (None, None)
         return low or None, high
+
+    @property
+    def mixes_channels(self) -> bool:
+        """Whether a cleaned channel depends on which others its recording has."""
+        return self.reference == "average" or self.scale == "recording" or bool(self.ica.remove)
 
     def check_rate(self, sfreq: float, whose: str) -> None:
         """Refuse a band that a signal at ``sfreq`` cannot hold."""

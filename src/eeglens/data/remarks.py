@@ -10,6 +10,7 @@ import pandas as pd
 
 from eeglens.data.cache import Entry
 from eeglens.data.datasets.base import Event, Source
+from eeglens.data.preprocess import Preprocess
 from eeglens.data.signals import listed
 from eeglens.data.windowing import Windowing
 from eeglens.data.windows import Windows
@@ -52,6 +53,20 @@ def about_amplitudes(microvolts: Mapping[str, float]) -> list[str]:
             f" set's usual {usual:.3g} µV. Check the unit."
         ]
     return []
+
+
+def about_montages(entries: Mapping[str, Entry], preprocess: Preprocess) -> list[str]:
+    """Warn if cleaning mixes channels that only some recordings have into those that are used."""
+    owns = [set(entry.facts.channels) for entry in entries.values()]
+    partial = sorted(set.union(*owns) - set.intersection(*owns))
+    if not (partial and preprocess.mixes_channels):
+        return []
+    return [
+        f"Only some recordings have {listed(partial)}, and the average reference,"
+        " preprocess.scale=recording and ICA use all of a recording's channels. If the caps differ"
+        " between the classes, the label leaks through that: use preprocess.scale=channel and a"
+        " reference by name."
+    ]
 
 
 def about_duplicates(sources: Sequence[Source], originals: Mapping[str, str]) -> list[str]:

@@ -33,7 +33,7 @@ def select(choice: ChannelSet, entries: Mapping[str, Entry]) -> Selection:
     else:
         channels = [standard_name(name) for name in choice.names]
         if choice.name == "all":
-            notes.append(f"The channels are {listed(channels)}; channels.names=null takes all.")
+            notes.append(f"The channels are {listed(channels)}; channels=all takes all.")
 
     complete, replaced = {}, dict[str, list[str]]()
     for name, entry in entries.items():

@@ -245,8 +245,12 @@ def _read_triggers(header: _Header, onsets: dict[int, float]) -> list[Annotation
     found = []
     for index, label in enumerate(header.fields["label"]):
         if label.lower() in ("status", "trigger") and (count := header.samples[index]):
-            codes = [_integers(block[0], header.width) for _, block in header.blocks([index])]
-            for mark in triggers(np.concatenate(codes), 1):
+            blocks = header.blocks([index])
+            codes = np.concatenate([_integers(block[0], header.width) for _, block in blocks])
+            if header.width == 2:  # a BDF status is a field of bits, which has no scale
+                gain, offset = _calibration(header, index, 1)
+                codes = np.rint(gain * codes + offset).astype(np.int64)
+            for mark in triggers(codes, 1):
                 record, sample = divmod(int(mark.onset), count)
                 start = onsets[record] if header.discontinuous else record * header.record_seconds
                 found.append(mark._replace(onset=start + sample / count * header.record_seconds))

@@ -31,9 +31,10 @@ def suffix_of(path: Path) -> str:
 
 
 def read_file(
-    path: Path, *, sfreq: float | None = None, rename: Mapping[str, str] | None = None
+    path: Path | str, *, sfreq: float | None = None, rename: Mapping[str, str] | None = None
 ) -> Signal:
     """Read the EEG of a file. ``sfreq`` is the rate of a text file, which states none."""
+    path = Path(path)
     suffix = suffix_of(path)
     try:
         check_file(path)

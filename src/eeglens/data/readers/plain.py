@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from eeglens.core.errors import UserError
+from eeglens.data.channels import is_channel_label
 from eeglens.data.limits import MAX_CHANNELS, MAX_SAMPLES, check_size
 from eeglens.data.readers import text
 from eeglens.data.readers.picking import pick
@@ -165,6 +166,8 @@ def _sniff(path: Path) -> _Layout:
             " and a column for each channel."
         )
     above, names = _headings([line for line in lines[:first] if line.strip(" \t,;|")], separator)
+    if not names and (counted := _counted_header(rows[first : first + 2])):
+        first, names = first + 1, counted
     body = [line for line in lines[first:] if line.strip()]
     if separator == "," and all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?\s*", line) for line in body):
         if not names:
@@ -181,9 +184,22 @@ def _sniff(path: Path) -> _Layout:
             " If its rows are channels, transpose it."
         )
     if width == 1 and above and not _UNIT.fullmatch(names[0] if names else ""):
-        names = [text.tidy(above).strip('[]"#% ')]
+        title = text.tidy(above).strip('[]"#% ')
+        names = [title] if is_channel_label(title) else []
     decimal = "," if separator != "," and any("," in line for line in body) else "."
     return _Layout(encoding, separator, decimal, first, _named(path, names, above, width))
+
+
+def _counted_header(rows: list[list[str]]) -> list[str]:
+    """Return names if the first row only counts the columns from 0, as pandas writes by default."""
+    has_index = rows[0][0] == ""
+    counts = rows[0][has_index:]
+    whole_below = all(re.fullmatch(r"[-+]?\d*", cell) for cell in rows[-1])
+    if counts != [str(n) for n in range(len(counts))] or (whole_below and not has_index):
+        return []
+    if len(rows[0]) == 1:  # a lone 0 is as likely a sample
+        return []
+    return ["index"] * has_index + [f"Ch{number + 1}" for number in range(len(counts))]
 
 
 def _headings(lines: list[str], separator: str | None) -> tuple[str, list[str]]:

@@ -52,7 +52,7 @@ class Rows:
             if all(text.number(c) is not None and not re.match(r"0\d+$", c) for c in given):
                 values: Sequence[str | float | None] = [text.number(cell) for cell in cells]
             else:
-                spelling = one_spelling([c for c in cells if c.lower() not in ("", "n/a", "nan")])
+                spelling = one_spelling([c for c in cells if c in given or c.lower() == "none"])
                 values = [spelling.get(cell) for cell in cells]
             for own, value in zip(found, values, strict=True):
                 if value is not None:
