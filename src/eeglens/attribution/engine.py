@@ -14,7 +14,7 @@ from eeglens.attribution.graph import Graph, Tensor
 from eeglens.attribution.methods import choose_method
 from eeglens.attribution.passes import backward_pass, forward_pass
 from eeglens.attribution.reader import read
-from eeglens.core.errors import UserError, check_choice
+from eeglens.core.errors import UserError, check_choice, check_range
 from eeglens.models.networks.runtime import tf
 
 #: A class's index, one for each window, or the predicted class.
@@ -36,10 +36,27 @@ def attribute(
     ``model`` is a functional or sequential Keras model; a final softmax or sigmoid is left out.
     ``target`` is a class's index, one index for each window (such as the true labels), or
     ``"predicted"``. ``options`` are the method's (``epsilon``, ``alpha``, ``beta``, ``steps``,
-    ``signed``) and those of ``Attributor``.
+    ``signed``, and for ``ablation`` the channels' ``axis``) and those of ``Attributor``.
     """
     windows = _as_windows(windows)
+    if method == "ablation":
+        return _ablate_channels(model, windows, target, **options)
     return Attributor(model, method, shape=windows.shape[1:], **options)(windows, target)
+
+
+def _ablate_channels(model: Any, windows: np.ndarray, target: Target, axis: int = 1) -> np.ndarray:
+    """Return the logit's fall without each channel, spread evenly over that channel's values."""
+    check_range("axis", axis, at_least=1, below=windows.ndim)
+    forward = Attributor(model, "random", shape=windows.shape[1:])
+    intact, targets = forward.logits(windows), forward._targets(target, len(windows))
+    chosen = np.arange(len(windows)), np.where(targets < 0, intact.argmax(axis=1), targets)
+    relevance = np.empty(windows.shape, np.float32)
+    for channel, own in enumerate(np.moveaxis(relevance, axis, 0)):
+        without = np.array(windows, np.float32)
+        np.moveaxis(without, axis, 0)[channel] = 0
+        fall = (intact - forward.logits(without))[chosen] / math.prod(own.shape[1:])
+        own.T[:] = fall
+    return relevance
 
 
 class Attributor:

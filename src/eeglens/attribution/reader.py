@@ -42,7 +42,8 @@ def read(model: Any, shape: tuple[int, ...] | None, method: str = "") -> Graph:
             " keras.Model(model.input, model.outputs[0])."
         )
     output = outputs[0]
-    reader.drop_probabilities(output)
+    if (last := reader.drop_probabilities(output)) and reader.values[output].shape[1:] == (1,):
+        output = reader.add_other_class(output, last.layer)
     shapes = tuple(tuple(value.shape[1:]) for value in reader.values)
     if sum(size > 1 for size in shapes[output]) > 1:
         raise UserError(
@@ -96,16 +97,25 @@ class _Reader:
                 known.update(zip(map(id, node.outputs), outputs, strict=True))
         return [known[id(tensor)] for tensor in model.outputs]
 
-    def drop_probabilities(self, value: int) -> None:
-        """Turn the softmax that gives ``value``, if one does, into an identity."""
+    def drop_probabilities(self, value: int) -> Step | None:
+        """Turn the softmax that gives ``value``, if one does, into an identity, and return it."""
         while value and self.steps[value - 1].kind == "rearrange":
             if len(self.steps[value - 1].inputs) > 1:
-                return
+                return None
             value = self.steps[value - 1].inputs[0]
         if value and gives_probabilities(step := self.steps[value - 1]):
             self.steps[value - 1] = replace(
                 step, kind="rearrange", function=tf.identity, key=tf.identity
             )
+            return step
+        return None
+
+    def add_other_class(self, value: int, layer: Any) -> int:
+        """Follow the logit z of a lone sigmoid with -z and z, the logits of classes 0 and 1."""
+        step = Step("sum", _both_signs, _both_signs, (value,), (), layer)
+        self.values.append(step([self.values[value]], ()))
+        self.steps.append(step)
+        return len(self.steps)
 
     def _add(self, layer: Any, inputs: list[int], arguments: Any) -> list[int]:
         if _has_graph(layer):
@@ -146,6 +156,10 @@ class _Reader:
         others = [None if _is_input(leaf) else leaf for leaf in leaves]
         plain = not any(tf.is_tensor(leaf) or isinstance(leaf, np.ndarray) for leaf in others)
         return to_steps(layer, call, repr((others, sorted(arguments[1]))) if plain else None, rank)
+
+
+def _both_signs(logit: Tensor) -> Tensor:
+    return logit * tf.constant([-1.0, 1.0])
 
 
 def _is_input(leaf: Any) -> bool:
