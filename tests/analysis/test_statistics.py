@@ -81,3 +81,10 @@ def test_more_windows_of_a_person_change_nothing(person, times):
     index = np.repeat(np.arange(120), np.where(rows["subject"] == person, times, 1))
     again = mean_test(values[index], rows.iloc[index].reset_index(drop=True))
     pd.testing.assert_frame_equal(again, mean_test(values, rows))
+
+
+def test_a_group_that_lies_in_one_of_several_folds_is_not_tested():
+    rows = pd.DataFrame({"subject": list("abcd"), "fold": 0})
+    values = np.array([[5.0], [5.1], [4.9], [5.2]])
+    assert mean_test(values, rows)["p"][0] < 0.001
+    assert np.isnan(mean_test(values, rows, of_several_folds=True)["p"][0])

@@ -114,7 +114,12 @@ class Scope:
             for column, array in (beside or {}).items():
                 table[column] = self.mean(array[mask], own)
             tests = mean_test(
-                values[mask], own, unit=unit, overlap=self._overlap, resolution=RESOLUTION
+                values[mask],
+                own,
+                unit=unit,
+                overlap=self._overlap,
+                resolution=RESOLUTION,
+                of_several_folds=self.rows["fold"].nunique() > 1,
             )
             tables.append(table.join(tests))
         return pd.concat(tables, ignore_index=True)

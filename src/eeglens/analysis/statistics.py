@@ -28,12 +28,14 @@ def mean_test(
     unit: str = "person",
     overlap: float = 0.0,
     resolution: float = 0.0,
+    of_several_folds: bool = False,
 ) -> pd.DataFrame:
     """Test the mean of each column of (windows, cells) against zero, on both sides.
 
     ``rows`` has each window's ``subject`` and ``fold``; NaN marks a missing value. ``overlap`` is
     the size of a test set over that of the rest. A mean within ``resolution`` is rounding error.
-    ``t``, ``p`` and the 95% interval are those of the stricter of the two tests.
+    ``t``, ``p`` and the 95% interval are those of the stricter of the two tests. If the rows
+    come from a study ``of_several_folds`` but lie in only one, there is no test.
     """
     cells = _by_person_and_fold(values, rows)
     people = cells.groupby("subject").mean()
@@ -41,7 +43,7 @@ def mean_test(
     units = people if unit == "person" else pd.DataFrame(values, dtype=float)
     mean = units.mean().to_numpy()
     errors = {"p_units": (units.sem().to_numpy(), units.count().to_numpy() - 1.0)}
-    if unit == "person" and rows["fold"].nunique() > 1:
+    if unit == "person" and (of_several_folds or rows["fold"].nunique() > 1):
         errors["p_folds"] = _error_over_folds(cells, mean, overlap, resolution)
     error, df = np.moveaxis(np.array(list(errors.values())), 1, 0)
     df = np.where(df > 0, df, np.nan)
