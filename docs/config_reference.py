@@ -6,7 +6,8 @@ from pathlib import Path
 
 from eeglens.analysis.base import Analysis
 from eeglens.study.config import files, typed
-from eeglens.study.config.load import GROUPS, SECTIONS, flatten
+from eeglens.study.config.load import flatten
+from eeglens.study.config.sections import GROUPS, SECTIONS
 from eeglens.tracking.records import text
 
 HEAD = """# Config reference
@@ -23,7 +24,8 @@ these that sets it:
 
 Text and paths are taken as typed, and a relative path starts where you stand. Other values follow
 Hydra's grammar: `[1,40]`, `{Fpz:Fz}`, `null`. Two keys stand alone: `seed` (0), which seeds the
-split and the model, and `analyses`, a list of the analyses at the end of this page.
+split and the model, and `analyses`, a list of the analyses at the end of this page. If a data
+set's `window.step` is longer than your `window.seconds`, windows touch instead.
 
 This page is written by `make docs`; edit the comments on the dataclasses.
 """

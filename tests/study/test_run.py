@@ -5,6 +5,9 @@ import pytest
 from sklearn.metrics import balanced_accuracy_score
 
 import eeglens as package
+from eeglens.study.config import load_config
+from eeglens.study.folds import prepare_study
+from eeglens.study.workspace import training_key
 from eeglens.tracking.location import TrackingError
 from eeglens.tracking.store import Run, Store
 from tests.commands import PLUGIN, QUICK, SMALL, eeglens, finish, start, wait_for
@@ -148,6 +151,18 @@ def test_a_run_that_is_cut_short_goes_on_from_its_last_finished_fold(tmp_path, b
     assert Store().find(stopped.id).status == "KILLED"
     assert resumed.predictions.equals(package.load_run(eeglens(*words).run_id).predictions)
     assert len(list(tmp_path.glob("fit-*"))) == 6
+
+
+def test_folds_of_other_signals_under_the_same_settings_are_never_resumed(tmp_path):
+    for name in "abcdef":
+        np.savetxt(tmp_path / f"{name}.txt", np.random.default_rng(ord(name)).normal(size=2048))
+    rows = [f"{name}.txt,{name},{index % 2}" for index, name in enumerate("abcdef")]
+    (tmp_path / "t.csv").write_text("\n".join(["file,subject,label", *rows]))
+    words = ["dataset=table", f"dataset.path={tmp_path / 't.csv'}", "model=knn"]
+    configs = [load_config([*words, f"dataset.sfreq={rate}"]) for rate in (128, 256)]
+    prepared = [prepare_study(config.study) for config in configs]
+    assert prepared[0].fingerprint != prepared[1].fingerprint
+    assert len(set(map(training_key, configs, prepared))) == 2
 
 
 def test_finished_work_outlives_a_store_that_fails(tmp_path, monkeypatch):

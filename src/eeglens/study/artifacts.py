@@ -1,6 +1,7 @@
 """Writes a run's tables and arrays."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import xarray as xr
 
 from eeglens.core.formats import FORMAT_VERSION
 from eeglens.core.tables import write_csv
+from eeglens.evaluation.audit.base import Check
 from eeglens.evaluation.metrics import subject_table
 from eeglens.study.config import Config
 from eeglens.study.result import Result
@@ -33,12 +35,17 @@ def write_predictions(predictions: pd.DataFrame, splits: pd.DataFrame, folder: P
     write_csv(splits, folder / "splits.csv")
 
 
+def write_audit(checks: Sequence[Check], folder: Path) -> None:
+    """Write each check's verdict."""
+    audit = json.dumps([check.record() for check in checks], indent=1, ensure_ascii=False)
+    (folder / "audit.json").write_text(audit, encoding="utf-8")
+
+
 def write_result(result: Result, folder: Path) -> None:
     """Write everything but the config, the models and the report."""
     write_predictions(result.predictions, result.splits, folder)
     write_csv(result.prepared.dropped, folder / "dropped.csv")
-    audit = json.dumps([check.record() for check in result.checks], indent=1, ensure_ascii=False)
-    (folder / "audit.json").write_text(audit, encoding="utf-8")
+    write_audit(result.checks, folder)
     for name, data in result.explanation.arrays.items():
         rows = result.predictions.iloc[data["window"].values]
         described = {

@@ -95,10 +95,7 @@ def _load(runs: Sequence[str]) -> dict[str, StoredRun]:
 def _same_task(first: StoredRun, second: StoredRun) -> bool:
     """Whether equal names in the two runs stand for the same people, with the same labels."""
     fingerprints = {run.tags["eeglens.data_fingerprint"] for run in (first, second)}
-    same_classes = classes_of(first.predictions) == classes_of(second.predictions)
-    return same_classes and (
-        len(fingerprints) == 1 or first.config["dataset"] == second.config["dataset"]
-    )
+    return len(fingerprints) == 1
 
 
 def _differing_settings(named: Mapping[str, StoredRun]) -> pd.DataFrame:

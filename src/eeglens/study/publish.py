@@ -1,9 +1,11 @@
 """Puts a finished run into words, and into MLflow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from eeglens.data.prepare import Prepared
+from eeglens.evaluation.audit.base import Check
 from eeglens.evaluation.splits import LEAK_WARNING
 from eeglens.report import audit_page, run_page, wording
 from eeglens.report.page import Page, Section, styled, write_page
@@ -42,6 +44,11 @@ def data_tags(prepared: Prepared, leaks: bool) -> dict[str, object]:
     """Return the tags that say which data a run used, and whether its split leaks."""
     tags: dict[str, object] = {"eeglens.data_fingerprint": prepared.fingerprint}
     return tags | {"eeglens.leaks": leaks} | ({"eeglens.warning": LEAK_WARNING} if leaks else {})
+
+
+def verdict_tags(checks: Sequence[Check]) -> dict[str, str]:
+    """Return the tags by which runs can be filtered on their audit."""
+    return {f"audit.{check.check}": check.verdict for check in checks}
 
 
 def log_settings(tracked: Run, config: Config, prepared: Prepared) -> None:
@@ -104,6 +111,5 @@ def publish(tracked: Run, config: Config, result: Result, page: Page, folder: Pa
     write_config(config, folder / "config.yaml")
     write_result(result, folder)
     outcome = publish_page(tracked, page, folder)
-    verdicts = {f"audit.{check.check}": check.verdict for check in result.checks}
-    tracked.log(metrics=result.metrics(), tags=verdicts)
+    tracked.log(metrics=result.metrics(), tags=verdict_tags(result.checks))
     return outcome

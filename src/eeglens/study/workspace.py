@@ -41,14 +41,23 @@ class Workspace:
         return before or None
 
 
+def own_code_key(config: Config) -> str | None:
+    """Return a key of the module that defines a user's model, which they may edit between tries."""
+    model = type(config.study.model)
+    if model.__module__.startswith("eeglens."):
+        return None
+    with suppress(OSError, TypeError):
+        return digest(Path(inspect.getfile(model)).read_bytes().hex())
+    return None
+
+
 def training_key(config: Config, prepared: Prepared, test_people: Sequence[str] = ()) -> str:
     """Return a key that differs whenever the trained models could."""
-    source = ""
-    with suppress(OSError, TypeError):  # a user may edit their model between two tries
-        source = inspect.getsource(inspect.getmodule(type(config.study.model)))  # type: ignore[arg-type]
+    windows = prepared.windows
     settings = [config.tree[key] for key in (*_DECIDES_TRAINING, "seed")]
-    data = prepared.fingerprint, prepared.windows.classes, prepared.windows.channels
-    return digest(__version__, source, settings, data, test_people)
+    signals = [(recording.name, recording.key) for recording in windows.recordings]
+    data = prepared.fingerprint, signals, windows.classes, windows.channels
+    return digest(__version__, own_code_key(config), settings, data, test_people)
 
 
 @contextmanager

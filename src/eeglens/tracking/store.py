@@ -52,6 +52,7 @@ class RunRecord:
     params: Mapping[str, str]
     metrics: Mapping[str, float]
     tags: Mapping[str, str]
+    ended: int  # in milliseconds; 0 while it runs
 
 
 class Run:
@@ -202,8 +203,9 @@ class Store:
         return [_record(run) for run in found]
 
     def results(self) -> list[RunRecord]:
-        """Return the finished top-level runs, newest first."""
-        return [run for run in self.runs() if run.status == "FINISHED" and PARENT not in run.tags]
+        """Return the finished top-level runs, the last to finish first."""
+        found = [run for run in self.runs() if run.status == "FINISHED" and PARENT not in run.tags]
+        return sorted(found, key=lambda run: -run.ended)
 
     @_guarded
     def get(self, run_id: str) -> RunRecord | None:
@@ -235,4 +237,12 @@ class Store:
 
 def _record(run: Any) -> RunRecord:
     info, data = run.info, run.data
-    return RunRecord(info.run_id, info.run_name, info.status, data.params, data.metrics, data.tags)
+    return RunRecord(
+        info.run_id,
+        info.run_name,
+        info.status,
+        data.params,
+        data.metrics,
+        data.tags,
+        info.end_time or 0,
+    )

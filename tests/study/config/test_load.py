@@ -6,7 +6,7 @@ import yaml
 from eeglens.core.errors import UserError
 from eeglens.study.config import choices, load_config
 from eeglens.study.config.grid import load_grid
-from eeglens.study.config.load import GROUPS
+from eeglens.study.config.sections import GROUPS
 
 EVERY_CHOICE = [
     (key, name)
@@ -49,6 +49,7 @@ def test_every_shipped_choice_loads_and_its_stored_form_loads_to_the_same(key, n
         ("preprocess.band=[1]", "too few items"),
         ("preprocess.band=1,40", r"write a list as preprocess.band=\[a,b\]"),
         ("preprocess.band=[1,40", "cannot be read"),
+        ("model.name=eegnet", "Choose with model=eegnet"),
         ("seed", "Write KEY=VALUE"),
         ("seed=-1", "out of range"),
         ("window=4", "window.KEY=VALUE"),
@@ -91,6 +92,40 @@ def test_each_source_of_a_value_overrides_those_below_it(tmp_path):
 def test_auto_stands_for_the_models_own_explainer_and_takes_its_keys():
     assert load_config(["explainer.epsilon=0.5"]).study.explainer.epsilon == 0.5
     assert load_config(["model=knn"]).study.explainer.name == "permutation"
+
+
+def test_the_channels_used_are_those_that_the_choice_names():
+    assert load_config(["dataset=sleep_edf"]).study.channels.names == ("Fpz-Cz",)
+    assert load_config(["dataset=sleep_edf", "channels=all"]).study.channels.names is None
+    assert load_config(["channels=frontal3", "channels.names=[O1]"]).study.channels.name == "custom"
+
+
+def test_a_short_window_skips_no_signal_unless_a_step_is_given():
+    words = ["dataset=mumtaz", "window.seconds=2"]
+    assert load_config(words).study.window.step is None
+    assert load_config([*words, "window.step=5"]).study.window.step == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("selector: {name: anova}", "Choose selector=anova"),
+        ("model: knn", "override /model: knn"),
+        ("explainer:", "cannot stand in a YAML file"),
+        ("analysis: {filter: {}}", "Did you mean filters"),
+        ("windw: {}", "Did you mean window"),
+    ],
+)
+def test_a_mistake_in_an_experiment_is_named(tmp_path, text, message):
+    (tmp_path / "mine.yaml").write_text(text)
+    words = [f"experiment={tmp_path / 'mine.yaml'}"] + ["model=knn"] * text.startswith("selector")
+    with pytest.raises(UserError, match=message):
+        load_config(words)
+
+
+def test_a_stored_config_keeps_the_choices_that_gave_it_its_defaults():
+    with pytest.raises(UserError, match="cannot change a stored config"):
+        load_config(["preprocess=ica"], stored=load_config().tree)
 
 
 def test_channels_can_be_listed():

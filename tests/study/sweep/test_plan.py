@@ -4,12 +4,15 @@ import pytest
 from eeglens.core.errors import UserError
 from eeglens.study.sweep.plan import plan_sweep
 from eeglens.study.sweep.space import Dimension
+from eeglens.study.sweep.studies import settings_of
 
 
 @pytest.mark.parametrize(
     ("words", "keys"),
     [
         ("", ["channels", "window.seconds"]),
+        ("channels.names=[O1]", ["window.seconds"]),
+        ("train.learning_rate=range(1e-3,1e-2,2e-3)", ["train.learning_rate"]),
         ("channels=all", ["window.seconds"]),
         ("train.epochs=range(1,5)", ["train.epochs"]),
         ("search.space.train.epochs=1,2", ["train.epochs"]),
@@ -23,6 +26,19 @@ def test_the_space_is_what_the_command_line_asks_for(words, keys):
     assert [dimension.key for dimension in plan_sweep(words.split()).space] == keys
 
 
+def test_an_experiments_space_replaces_the_default(tmp_path):
+    (tmp_path / "mine.yaml").write_text("search: {space: {train.epochs: 'choice(1, 2)'}}")
+    space = plan_sweep([f"experiment={tmp_path / 'mine.yaml'}"]).space
+    assert [dimension.key for dimension in space] == ["train.epochs"]
+
+
+def test_the_parents_settings_are_only_those_that_all_trials_share():
+    plan = plan_sweep(["model=knn,riemann"])
+    settings = settings_of(plan, next(plan.base_configs()))
+    assert (settings["model"], settings["preprocess.scale"]) == ("knn,riemann", "none")
+    assert "explainer.name" not in settings
+
+
 def test_every_key_of_the_network_space_exists():
     assert len(plan_sweep(["search=network"]).space) == 4
 
@@ -34,6 +50,8 @@ def test_every_key_of_the_network_space_exists():
         ("model=knn,svn", "Did you mean svm"),
         ("train.epochs=interval(0.5,3)", "not valid"),
         ("search=features", "Set selector=none"),
+        ("search=network model=knn", "Choose a network"),
+        ("explainer=saliency,deeplift", "no effect"),
         ("search=custom", "nothing to search"),
         ("dataset=simulated,mumtaz", "cannot be searched"),
         ("train.noise=interval(0,1) search.sampler=grid", "cannot list"),

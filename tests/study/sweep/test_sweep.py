@@ -94,6 +94,8 @@ def test_going_on_after_the_test_says_that_its_people_were_used():
     first, second = eeglens(*words, "search.trials=2"), eeglens(*words, "search.trials=3")
     assert first.run_id == second.run_id and len(children(first.run_id)) == 3
     assert "already used" in second.out and "already used" not in first.out
+    another = eeglens(*words, "search.name=another", "search.trials=1")
+    assert "were tested on the same people" in another.out
 
 
 def test_on_random_labels_the_test_score_stays_at_chance_while_the_best_trial_rises():
@@ -111,7 +113,7 @@ def test_nested_sweeps_test_everyone_once_on_trials_that_never_saw_them():
     parent = load_run(ended.run_id)
     assert (parent.predictions.groupby("subject")["fold"].nunique() == 1).sum() == 16
     trials = [child for child in children(parent.id) if child.tags["eeglens.kind"] == "trial"]
-    assert len(trials) == 4
+    assert len(trials) == 4 and parent.tags["audit.duplicates"] == "pass"
     for child in trials:
         tested = parent.predictions[parent.predictions["fold"] == int(child.name.split()[1])]
         assert not set(tested["subject"]) & set(load_run(child.id).splits["subject"])

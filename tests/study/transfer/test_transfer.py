@@ -85,10 +85,12 @@ def test_a_lacking_channel_is_left_out_refused_or_filled_as_asked(tmp_path):
 def test_an_unknown_label_must_be_mapped_and_one_class_gives_what_exists(tmp_path):
     words = [*QUICK, *write_copy(tmp_path, {n: n for n in ("C3", "C4", "O1")}, ("well", "ill"))]
     assert "transfer.labels.ill=CLASS" in eeglens("run", *words).err
+    assert "Did you mean ill?" in eeglens("run", *words, "transfer.labels.Ill=null").err
     ended, run = transferred(*words, "transfer.labels.well=control", "transfer.labels.ill=null")
     assert run.metrics["transfer/subject_accuracy"] == 1
     assert "transfer/balanced_accuracy" not in run.metrics
     assert "Of the 8 people of table, all control" in ended.out
+    assert "8 people of table have the ids of training people" in ended.out
 
 
 def test_a_site_shift_breaks_the_model_and_is_diagnosed():

@@ -12,25 +12,14 @@ from omegaconf.errors import OmegaConfBaseException
 
 from eeglens.analysis.base import Analysis
 from eeglens.attribution.base import Explainer
-from eeglens.core.errors import ImpossibleError, UserError
-from eeglens.core.formats import FORMAT_VERSION, check_format
+from eeglens.core.errors import ImpossibleError, UserError, check_choice
 from eeglens.models.base import Model
 from eeglens.study.config import files, typed
 from eeglens.study.config.files import Tree
 from eeglens.study.config.overrides import parse_value, set_key, split_override, unquoted
-from eeglens.study.config.typed import TARGET
+from eeglens.study.config.sections import GROUPS, SECTIONS
+from eeglens.study.config.stored import restore, storable
 from eeglens.study.settings import Study
-
-#: Each top-level key that holds further keys, with the class that they describe.
-SECTIONS = {
-    key: cls for key, hint in typed.field_types(Study).items() if (cls := typed.nested_class(hint))
-}
-#: The sections that are chosen by name, with the folder of their choices.
-GROUPS = {
-    key: folder
-    for key in SECTIONS
-    if (files.CONF / (folder := "dataset" if key == "test_dataset" else key)).is_dir()
-}
 
 
 @dataclass(frozen=True)
@@ -54,7 +43,7 @@ class Config:
         study = self.study
         name = " ".join([study.run.name or f"{study.dataset.name} {study.model.name}", *point])
         study = replace(study, run=replace(study.run, name=name))
-        return Config(study, _storable(study), self.config_dirs)
+        return Config(study, storable(study), self.config_dirs)
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -83,8 +72,12 @@ def load_config(
     if stored is None:
         tree = files.compose_study(groups, experiment, dirs)
     else:
-        tree = _restore(stored, groups, dirs)
+        tree = restore(stored, groups, dirs)
+    step_is_given = "window.step" in words or "step" in (tree.get("window") or {})
     tree = _with_defaults(tree | ({"test_dataset": None} if no_test_dataset else {}))
+    if "channels" in groups:  # or names that were set further down would stay, under this name
+        chosen = files.compose_choice("channels", groups["channels"], dirs)
+        tree["channels"]["names"] = chosen.get("names")
     # Which keys the explainer and the analyses have is known only once they are chosen.
     late = {k: words.pop(k) for k in list(words) if k.startswith(("explainer.", "analysis."))}
     _override(tree, words)
@@ -92,7 +85,10 @@ def load_config(
     _choose_analyses(tree, dirs)
     _override(tree, late)
     study = _build(_interpolated(tree), dirs)
-    return Config(study, _storable(study), dirs)
+    if not step_is_given and (study.window.step or 0) > study.window.seconds:
+        # The data set's step was meant for its longer windows, and would skip signal.
+        study = replace(study, window=replace(study.window, step=None))
+    return Config(study, storable(study), dirs)
 
 
 def load_choice(group: str, name: str, overrides: Sequence[str] = ()) -> Any:
@@ -106,8 +102,12 @@ def load_choice(group: str, name: str, overrides: Sequence[str] = ()) -> Any:
 
 def _spelled_out(words: dict[str, str]) -> dict[str, str]:
     """Turn ``channels=[Fp1,Fp2]`` into the choice and the key that it stands for."""
+    for key in (key for key in GROUPS if key != "search" and f"{key}.name" in words):
+        raise UserError(f"{key}.name is only a label. Choose with {key}={words[f'{key}.name']}.")
     if unquoted(words.get("channels", "")).startswith("["):
         return words | {"channels": "custom", "channels.names": unquoted(words["channels"])}
+    if "channels.names" in words:
+        return words | {"channels": "all" if words["channels.names"] == "null" else "custom"}
     return words
 
 
@@ -115,34 +115,6 @@ def _merged(low: Any, high: Any) -> Any:
     if not (isinstance(low, dict) and isinstance(high, dict)):
         return high
     return low | {key: _merged(low.get(key), value) for key, value in high.items()}
-
-
-def _escaped(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _escaped(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_escaped(item) for item in value]
-    return value.replace("${", r"\${") if isinstance(value, str) else value
-
-
-def _restore(stored: Tree, groups: dict[str, str], dirs: Sequence[Path]) -> Tree:
-    tree = _escaped(stored)
-    check_format(tree.pop("format_version", None), "The stored config")
-    nodes = [(folder, tree[key]) for key, folder in GROUPS.items() if tree.get(key)]
-    nodes += [("analysis", node) for node in tree.get("analysis", {}).values()]
-    for folder, node in nodes:
-        if folder != "search" and TARGET not in node:
-            node[TARGET] = _shipped_target(folder, node.get("name"))
-    for key, name in groups.items():
-        tree[key] = files.compose_choice(GROUPS[key], name, dirs, key)
-    if "search" not in tree:
-        tree["search"] = files.compose_choice("search", "channels_window", dirs)
-    return tree
-
-
-def _shipped_target(folder: str, name: object) -> str | None:
-    shipped = name in files.choices(folder)
-    return files.compose_choice(folder, str(name), ()).get(TARGET) if shipped else None
 
 
 def _with_defaults(composed: Tree) -> Tree:
@@ -156,7 +128,7 @@ def _with_defaults(composed: Tree) -> Tree:
         node = tree.get(key, None if key in GROUPS else {})
         if key != "explainer" and isinstance(node, dict):
             node = _merged(typed.defaults(typed.class_of(node, base, key)), node)
-        elif node is not None and not isinstance(node, dict):
+        elif not isinstance(node, dict) and (node is not None or key != "test_dataset"):
             raise UserError(
                 f'"{key}: {node}" cannot stand in a YAML file. Choose it in the list of defaults,'
                 f' as "- override /{key}: {node}", or set the keys under it.'
@@ -198,6 +170,8 @@ def _choose_analyses(tree: Tree, dirs: Sequence[Path]) -> None:
     listed = [tree["analyses"]] if isinstance(tree["analyses"], str) else tree["analyses"]
     names = tree["analyses"] = list(dict.fromkeys(typed.convert(listed, list[str], "analyses")))
     given = tree.get("analysis") or {}
+    for name in given:
+        check_choice("analysis", name, files.choices("analysis", dirs))
     tree["analysis"] = {
         name: _merged(files.compose_choice("analysis", name, dirs, "analyses"), given.get(name, {}))
         for name in dict.fromkeys(["faithfulness", *names])
@@ -237,16 +211,3 @@ def _check_explainer(explainer: Explainer, model: Model, dirs: Sequence[Path]) -
         f"explainer={explainer.name} cannot explain model={model.name}."
         f" The explainers that can: {', '.join(fitting)}."
     )
-
-
-def _storable(study: Study) -> Tree:
-    """Return the tree of a study. Our own choices go by name, so that their classes may move."""
-    tree = typed.plain(study)
-    del tree["search"]  # no part of a run, and its storage URL may hold a password
-    chosen = [(GROUPS[key], getattr(study, key), tree[key]) for key in GROUPS if key != "search"]
-    chosen += [("analysis", study.analysis[name], node) for name, node in tree["analysis"].items()]
-    for folder, value, node in chosen:
-        target = f"{type(value).__module__}.{type(value).__qualname__}"
-        if value is not None and target != _shipped_target(folder, value.name):
-            node[TARGET] = target
-    return {"format_version": FORMAT_VERSION, **tree}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from eeglens.core.files import digest
 from eeglens.data.prepare import Prepared
 from eeglens.study.config import Config
 from eeglens.study.publish import data_tags
@@ -9,7 +10,7 @@ from eeglens.study.sweep.plan import Plan
 from eeglens.study.sweep.studies import Studies, settings_of
 from eeglens.tracking.store import PARENT, Run, Store
 
-_STUDY, _MEMBER = "eeglens.study_id", "eeglens.member"
+_STUDY, _MEMBER, _TEST_PEOPLE = "eeglens.study_id", "eeglens.member", "eeglens.test_people"
 
 
 class Family:
@@ -26,7 +27,14 @@ class Family:
         over = ", ".join(searched + ["each channel"] * plan.search.each_channel)
         name = base.study.run.name or plan.search.name
         name = name or " ".join([base.study.dataset.name, *model, f"sweep of {over}"])
-        self.parent = self._run("parent", name, "sweep", settings_of(plan, base), {}, leaks=False)
+        people = {_TEST_PEOPLE: digest(prepared.fingerprint, studies.test_people)}
+        #: How many other sweeps in this store were tested on the same people.
+        self.other_tests = sum(
+            run.status == "FINISHED" and run.tags[_STUDY] != studies.id
+            for run in self._store.runs(people)
+        )
+        settings = settings_of(plan, base)
+        self.parent = self._run("parent", name, "sweep", settings, people, leaks=False)
 
     def _run(
         self,

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eeglens.core.errors import ImpossibleError, UserError
-from eeglens.study.config import Config, load_config
+from eeglens.study.config import Config, files, load_config
 from eeglens.study.config.grid import as_sweep
-from eeglens.study.config.load import GROUPS
-from eeglens.study.config.overrides import split_override
+from eeglens.study.config.overrides import split_override, unquoted
+from eeglens.study.config.sections import GROUPS
 from eeglens.study.search_settings import Search
 from eeglens.study.sweep.space import Dimension
 
 Point = Mapping[str, str]
+_AFTER_THE_TRIALS = ("test_dataset", "transfer", "explainer", "analyses", "analysis", "audit")
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,20 @@ class Plan:
         for values in itertools.product(*(dimension.choices for dimension in groups)):
             yield {dimension.key: value for dimension, value in zip(groups, values, strict=True)}
 
+    def samples(self) -> Iterator[Config]:
+        """Yield a valid config for each combination of the searched groups that has one."""
+        firsts = {dimension.key: dimension.extremes()[0] for dimension in self.space}
+        for point in self._group_points():
+            for tried in (point, firsts | point):
+                with suppress(UserError):
+                    yield self.config(tried)
+                    break
+
     def base_configs(self) -> Iterator[Config]:
         """Yield valid configs that can stand for the sweep, the one with nothing searched first."""
-        firsts = {dimension.key: dimension.extremes()[0] for dimension in self.space}
-        for point in [{}, *(firsts | point for point in self._group_points())]:
-            with suppress(UserError):
-                yield self.config(point)
+        with suppress(UserError):
+            yield self.config({})
+        yield from self.samples()
 
     def check(self) -> None:
         """Refuse a misspelt key or value, and a space in which nothing can run."""
@@ -51,6 +60,9 @@ class Plan:
                     raise error
         if not self.space:
             self.config({})
+        for key in (d.key for d in self.space if d.key.startswith("train.")):
+            if all(config.study.model.family != "network" for config in self.samples()):
+                raise UserError(f"{key} only changes how a network trains. Choose a network.")
 
     def _error_with(self, key: str, value: str) -> UserError | None:
         """Return why this value works with no choice of the searched groups, if it does not."""
@@ -76,13 +88,18 @@ def plan_sweep(overrides: Sequence[str], config_dirs: Sequence[Path] = ()) -> Pl
     searched = {key: words.pop(key) for key, text in list(words.items()) if as_sweep(key, text)}
     for key in [key for key in of_search if key.startswith("search.space.")]:
         searched[key.removeprefix("search.space.")] = of_search.pop(key)
-    if "search" not in of_search and searched and "experiment" not in words:
+    experiment = {}
+    if name := words.get("experiment"):
+        of_search["experiment"] = name
+        experiment = files.read_yaml(files.find_experiment(unquoted(name), config_dirs))
+    is_named = "search" in of_search or "/search" in str(experiment.get("defaults"))
+    if not is_named and (searched or (experiment.get("search") or {}).get("space")):
         of_search["search"] = "custom"
-    if "experiment" in words:
-        of_search["experiment"] = words["experiment"]
     config = load_config([f"{key}={text}" for key, text in of_search.items()], config_dirs)
     search = config.study.search
     texts = {key: text for key, text in search.space.items() if key not in words} | searched
+    if "channels.names" in words and "channels" not in searched:
+        texts.pop("channels", None)
     if search.each_channel:
         texts.pop("channels", None)
     elif not texts:
@@ -93,6 +110,8 @@ def plan_sweep(overrides: Sequence[str], config_dirs: Sequence[Path] = ()) -> Pl
                 f"{key} cannot be searched: all trials share one study, with the same test people."
                 " Run one sweep for each value."
             )
+        if key.partition(".")[0] in _AFTER_THE_TRIALS:
+            raise UserError(f"{key} cannot be searched: it has no effect on a trial's score.")
     fixed = tuple(f"{key}={text}" for key, text in words.items())
     space = tuple(Dimension.parse(key, text) for key, text in texts.items())
     plan = Plan(fixed, config.config_dirs, search, space)

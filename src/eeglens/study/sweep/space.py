@@ -41,7 +41,8 @@ class Dimension:
         values = tuple(dict.fromkeys(values_of(key, override)))
         if not values:
             raise UserError(f"{key}={text} holds no value.")
-        if override.is_range_sweep() and "." not in text and len(values) > 1:
+        whole = all(value.removeprefix("-").isdecimal() for value in values)
+        if override.is_range_sweep() and whole and len(values) > 1:
             # Whole numbers in order: the sampler can use that neighbours are alike.
             numbers = sorted(map(int, values))
             step = numbers[1] - numbers[0]

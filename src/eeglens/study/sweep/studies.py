@@ -19,6 +19,7 @@ from eeglens.evaluation.splits import deal, draw, people_of
 from eeglens.study.config import Config
 from eeglens.study.search_settings import Search
 from eeglens.study.sweep.plan import Plan
+from eeglens.study.workspace import own_code_key
 from eeglens.tracking.location import Location, sqlite_uri, without_password
 
 _ATTRIBUTE = "eeglens"
@@ -40,10 +41,13 @@ def settings_of(plan: Plan, base: Config) -> dict[str, Any]:
     searched = {dimension.key: dimension.text for dimension in plan.space}
     if plan.search.each_channel:
         searched["channels.names"] = "searched"
+    # A searched group brings its own defaults for other keys, such as a model its explainer.
+    first, *others = [config.flat() for config in plan.samples()] or [base.flat()]
     fixed = {
         key: value
-        for key, value in base.flat().items()
+        for key, value in first.items()
         if not any(key == other or key.startswith(f"{other}.") for other in searched)
+        and all(key in other and other[key] == value for other in others)
     }
     given = dict(word.split("=", 1) for word in plan.fixed)
     under_searched = {k: v for k, v in given.items() if k.partition(".")[0] in searched}
@@ -102,8 +106,8 @@ def _open_study(storage: Any, name: str, search: Search, seed: int) -> optuna.St
 
 def _check_same(name: str, stored: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
     check_format(stored.get("format_version"), f'The study "{name}"')
-    for key, value in stored["settings"].items():
-        if settings.get(key) != value:
+    for key in stored["settings"] | settings:
+        if settings.get(key) != (value := stored["settings"].get(key)):
             raise UserError(
                 f'The study "{name}" was started with {key}={value}, not {settings.get(key)}.'
                 " Give the same settings to go on with it, or another search.name."
@@ -118,7 +122,7 @@ def open_studies(plan: Plan, base: Config, prepared: Prepared) -> Iterator[Studi
         key: value
         for key, value in settings_of(plan, base).items()
         if key != "dataset.path" and not key.startswith("run.")
-    } | {"data fingerprint": prepared.fingerprint}
+    } | {"data fingerprint": prepared.fingerprint, "model code": own_code_key(base)}
     name = search.name or f"{study.dataset.name}-{digest(settings)[:8]}"
     url = search.storage or sqlite_uri(Location.current().folder / "optuna.db")
     people = choose_test_people(prepared, search, study.seed)

@@ -14,13 +14,14 @@ from optuna.trial import TrialState
 from eeglens.core.errors import UserError
 from eeglens.core.tables import write_csv
 from eeglens.core.terminal import say
+from eeglens.evaluation.audit.base import Check
 from eeglens.evaluation.metrics import Scores, score
-from eeglens.report import run_page, sweep_page, wording
+from eeglens.report import audit_page, run_page, sweep_page, wording
 from eeglens.report.page import Page, styled
-from eeglens.study.artifacts import write_config, write_predictions
+from eeglens.study.artifacts import write_audit, write_config, write_predictions
 from eeglens.study.config import Config
 from eeglens.study.folds import prepare_study
-from eeglens.study.publish import Outcome, describe, publish, publish_page
+from eeglens.study.publish import Outcome, describe, publish, publish_page, verdict_tags
 from eeglens.study.result import Result
 from eeglens.study.run import train_and_explain
 from eeglens.study.sweep.family import Family
@@ -33,6 +34,7 @@ from eeglens.tracking.store import Run
 
 #: The study's record of each time that its test people were used.
 TESTS = "eeglens.tests"
+_GRAVITY = ("skipped", "pass", "warn", "fail")
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ def test_winners(plan: Plan, studies: Studies, family: Family) -> Outcome:
         with _refitted(winners[0], studies.test_people[0], parent) as (result, folder):
             config = winners[0].config
             page = describe(config.study, result, protocol)
-            page = _with_search(page, plan, studies, winners, result.test, folder, parent)
+            page = _with_search(page, plan, studies, winners, result.test, folder, family)
             outcome = publish(parent, config, result, page, folder)
     told = {"trials": count, "finding": outcome.page.finding, "warnings": outcome.page.warnings}
     root.set_user_attr(TESTS, [*root.user_attrs.get(TESTS, []), told])
@@ -114,35 +116,52 @@ def _nested(
 ) -> Outcome:
     """Give each outer fold's winner a child run, and the parent their pooled predictions."""
     tested, sides = [], []
+    checks: list[Check] = []
+    remarks: dict[str, None] = {}
     for fold, (winner, people) in enumerate(zip(winners, studies.test_people, strict=True)):
         member = f"outer {fold} winner, trial {winner.number}"
         child = family.child(member, member, "winner", winner.config, winner.point)
         with child.active(), _refitted(winner, people, child) as (result, folder):
             page = describe(winner.config.study, result, protocol)
             publish(child, winner.config, result, page, folder)
+        checks += result.checks
+        remarks |= dict.fromkeys(result.prepared.warnings)
         tested.append(result.predictions.assign(fold=fold))
         sides.append(result.splits.assign(fold=fold))
         family.parent.log(steps={fold: score(tested[-1], resamples=0).flat("fold")})
     predictions = pd.concat(tested, ignore_index=True)
     scores, people = score(predictions), predictions["subject"].nunique()
     chance = 1 / predictions["label"].nunique()
+    gravest_last = sorted(checks, key=lambda check: _GRAVITY.index(check.verdict))
+    worst = list(({c.check: c for c in checks} | {c.check: c for c in gravest_last}).values())
     with styled():
+        audited = audit_page.audit_section(worst)
         section = run_page.performance_section(predictions, {"test": scores})
     finding = wording.score_sentences("the whole search", scores, people, chance, leaks=False)
-    finding += [protocol, "Each outer fold's winner is a child run, with its explanation."]
+    finding += [
+        protocol,
+        "Each outer fold's winner is a child run, with its explanation and audit.",
+    ]
+    finding.append("Of each check, the gravest verdict among them is shown here.")
     title = f"Nested sweep on {winners[0].config.study.dataset.name}"
-    page = Page(title, finding, wording.chance_warnings(scores, chance), [section])
+    warnings = [
+        *wording.chance_warnings(scores, chance),
+        *audit_page.audit_warnings(worst),
+        *remarks,
+    ]
+    page = Page(title, finding, warnings, [audited, section])
     shared = set.intersection(*(set(winner.validation.values) for winner in winners))
     means = {f"val/{n}": float(np.mean([w.validation.values[n] for w in winners])) for n in shared}
     family.parent.clear_artifacts()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        page = _with_search(page, plan, studies, winners, scores, folder, family.parent)
+        page = _with_search(page, plan, studies, winners, scores, folder, family)
         write_predictions(predictions, pd.concat(sides), folder)
+        write_audit(worst, folder)
         (folder / "config.yaml").write_bytes((folder / "best.yaml").read_bytes())
         outcome = publish_page(family.parent, page, folder)
     counts = {"data/subjects": people, "data/windows": len(predictions)}
-    family.parent.log(metrics=scores.flat("test") | means | counts)
+    family.parent.log(metrics=scores.flat("test") | means | counts, tags=verdict_tags(worst))
     return outcome
 
 
@@ -153,7 +172,7 @@ def _with_search(
     winners: list[Winner],
     test: Scores,
     folder: Path,
-    parent: Run,
+    family: Family,
 ) -> Page:
     """Store the trials and the best config, and return the page with the search added."""
     metric = plan.search.metric.removeprefix("val/")
@@ -162,7 +181,7 @@ def _with_search(
     write_config(best.config, folder / "best.yaml")
     write_csv(trials, folder / "trials.csv")
     outcomes = trials["outcome"].value_counts()
-    parent.log(
+    family.parent.log(
         metrics={
             f"search/{n}": outcomes.get(n, 0) for n in ("complete", "pruned", "skipped", "failed")
         },
@@ -188,6 +207,11 @@ def _with_search(
             f"These test people were already used after {earlier[-1]['trials']} trials. If that"
             " score led you to search on, the present one is no longer untouched: report both."
             f" Then: {earlier[-1]['finding'][0]}"
+        )
+    if family.other_tests:
+        warnings.append(
+            f"Other sweeps in this store ({family.other_tests}) were tested on the same people."
+            " Choosing among sweeps by their test scores is one more search: report them all."
         )
     if failed := outcomes.get("failed", 0):
         warnings.append(f"{failed} of {len(trials)} trials failed; trials.csv has the reasons.")

@@ -1,5 +1,6 @@
 """Trains on each data set, and on all but each, and tests on every one."""
 
+import itertools
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -28,9 +29,11 @@ from eeglens.study.transfer.sites import Sites
 from eeglens.study.transfer.target import (
     Layout,
     channels_within,
+    check_labels,
     in_classes,
     prepare_like,
     same_label,
+    shared_people_warnings,
 )
 from eeglens.tracking.location import Location
 from eeglens.tracking.store import PARENT, Run, Store
@@ -40,6 +43,7 @@ def _prepare_sites(sites: Sites) -> dict[str, Prepared]:
     """Bring every data set to the first one's cleaning, on the channels that all can offer."""
     study = sites.first.study
     datasets = {name: config.study.dataset for name, config in sites.configs.items()}
+    check_labels(study, datasets.values())
     first = prepare(study.dataset, study.preprocess, study.channels, study.window)
     layout = Layout.of(first.windows)
     for name, dataset in datasets.items() if study.channels.names is None else ():
@@ -198,6 +202,8 @@ def transfer_matrix(sites: Sites) -> Outcome:
         warnings += dict.fromkeys(
             t for part in windows.values() for t in adaptation_warnings(study, part)
         )
+        for (_, one), (site, other) in itertools.combinations(windows.items(), 2):
+            warnings += shared_people_warnings(one, other, site)
         notes.append(f"Channels: {' '.join(source.channels)}, at {source.sfreq:g} Hz.")
         notes += [f"{name}: {text}" for name, own in prepared.items() for text in own.notes]
         with styled():

@@ -22,7 +22,12 @@ from eeglens.study.folds import prepare_study
 from eeglens.study.settings import Study
 from eeglens.study.transfer.adaptation import adaptation_warnings, adapted, check_adaptation
 from eeglens.study.transfer.diagnosis import with_agreement, with_shift
-from eeglens.study.transfer.target import Layout, channels_within, prepare_target
+from eeglens.study.transfer.target import (
+    Layout,
+    channels_within,
+    prepare_target,
+    shared_people_warnings,
+)
 
 
 def on_shared_channels(config: Config) -> tuple[Config, Prepared]:
@@ -98,6 +103,7 @@ def transfer_finding(
         ],
         headline=[_headline(name, predictions, people)],
         warnings=[
+            *shared_people_warnings(source.windows, windows, name),
             *adaptation_warnings(study, windows),
             *(f"test_dataset: {text}" for text in target.warnings),
         ],

@@ -1,16 +1,17 @@
 """Cleans and cuts other recordings as a model's training data were."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eeglens.core.errors import ImpossibleError, UserError
+from eeglens.core.errors import ImpossibleError, UserError, check_choice
 from eeglens.data.channel_sets import ChannelSet
 from eeglens.data.channels import on_scalp, standard_name
 from eeglens.data.datasets.base import Dataset
 from eeglens.data.matching import FARTHEST_METRES, Matched
 from eeglens.data.prepare import Prepared, prepare
+from eeglens.data.signals import listed
 from eeglens.data.windows import Windows
 from eeglens.study.settings import Study
 
@@ -63,19 +64,10 @@ def channels_within(study: Study, dataset: Dataset, layout: Layout) -> tuple[str
 def _needed(study: Study, layout: Layout) -> list[str]:
     """Return the channels that have a say in the model's, once cleaned."""
     cleaning = study.preprocess
-    if _mixes_channels(study) or cleaning.bad_channels == "interpolate":
+    if cleaning.mixes_channels or cleaning.bad_channels == "interpolate":
         return list(layout.montage)
     wanted = {*layout.channels, *map(standard_name, cleaning.reference or ())}
     return [name for name in layout.montage if name in wanted]
-
-
-def _mixes_channels(study: Study) -> bool:
-    cleaning = study.preprocess
-    return (
-        cleaning.reference == "average"
-        or cleaning.scale == "recording"
-        or bool(cleaning.ica.remove)
-    )
 
 
 def prepare_like(study: Study, dataset: Dataset, layout: Layout, match_key: str) -> Prepared:
@@ -99,7 +91,7 @@ def prepare_like(study: Study, dataset: Dataset, layout: Layout, match_key: str)
         raise ImpossibleError(f"{error} {advice}") from error
     warnings = list(prepared.warnings)
     has = Layout.of(prepared.windows).montage
-    if _mixes_channels(study) and (lacks := [n for n in on_scalp(layout.montage) if n not in has]):
+    if cleaning.mixes_channels and (lacks := [n for n in on_scalp(layout.montage) if n not in has]):
         warnings.append(
             f"Cleaning mixed {' '.join(lacks)} into the training channels (by reference, scale or"
             f" ICA), and {dataset.name} lacks those, so the two were not cleaned quite alike."
@@ -141,7 +133,31 @@ def in_classes(
     return replace(prepared, windows=relabelled, notes=(*notes, *prepared.notes))
 
 
+def check_labels(study: Study, datasets: Iterable[Dataset]) -> None:
+    """Refuse a key of ``transfer.labels`` that is no label, where the labels can be listed."""
+    known: set[str] = set()
+    for dataset in datasets if study.transfer.labels else ():
+        labels = [source.label for source in dataset.sources()]
+        if None in labels and not dataset.class_order():
+            return
+        known |= {*dataset.class_order(), *(str(label) for label in labels if label is not None)}
+    for label in study.transfer.labels:
+        check_choice("transfer.labels", label, sorted(known))
+
+
+def shared_people_warnings(source: Windows, target: Windows, name: str) -> list[str]:
+    """Warn of ids that both sides have, since nothing else can show that they are one person."""
+    shared = sorted(set(source.subject) & set(target.subject))
+    if not shared:
+        return []
+    return [
+        f"{len(shared)} people of {name} have the ids of training people ({listed(shared, 3)}). If"
+        " they are the same people, the models know them, and the transfer score leaks."
+    ]
+
+
 def prepare_target(study: Study, dataset: Dataset, layout: Layout) -> Prepared:
     """Return labelled windows of ``dataset`` that a model of this layout can be tested on."""
+    check_labels(study, [dataset])
     prepared = prepare_like(study, dataset, layout, "transfer.match=")
     return in_classes(prepared, layout.classes, study.transfer.labels)
