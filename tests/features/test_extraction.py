@@ -213,7 +213,8 @@ def test_kernels_are_cached_without_a_writable_install_or_home_and_run_after_a_f
     (tmp_path / "__pycache__").write_text("A file here blocks the folder, even for root.")
     (tmp_path / "script.py").write_text(
         "import multiprocessing\n"
-        "from eeglens.features.compiling import in_threads, kernel\n"
+        "from eeglens.core.threads import in_threads\n"
+        "from eeglens.features.compiling import kernel\n"
         "@kernel\n"
         "def double(x): return 2 * x\n"
         "def work(): assert list(in_threads(double, [1, 2, 3])) == [2, 4, 6]\n"

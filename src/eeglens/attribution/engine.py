@@ -15,13 +15,14 @@ from eeglens.attribution.methods import choose_method
 from eeglens.attribution.passes import backward_pass, forward_pass
 from eeglens.attribution.reader import read
 from eeglens.core.errors import UserError, check_choice, check_range
+from eeglens.core.threads import chunks, in_threads, thread_count
 from eeglens.models.networks.runtime import tf
 
 #: A class's index, one for each window, or the predicted class.
 Target = int | np.ndarray | list[int] | str | None
 
 #: How many values, over all layers, one batch may hold.
-_BATCH_VALUES = 6_000_000
+_BATCH_VALUES = 12_000_000
 
 
 def attribute(
@@ -89,6 +90,7 @@ class Attributor:
         values = sum(math.prod(shape) for shape in graph.shapes)
         #: How many windows go through at a time; a caller's batches are best a multiple of it.
         self.batch_size = int(np.clip(max(_BATCH_VALUES, 2 * weights) // values, 1, 512))
+        self.batch_size *= thread_count()
 
     def __call__(
         self, windows: np.ndarray, target: Target = "predicted", *, layer: str | None = None
@@ -146,13 +148,17 @@ class Attributor:
         *more: np.ndarray,
     ) -> np.ndarray:
         out = np.empty((len(windows), *loaded.graph.shapes[value]), np.float32)
-        for first in range(0, len(windows), self.batch_size):
-            rows = slice(first, first + self.batch_size)
-            batch = np.asarray(windows[rows], np.float32)
+
+        def fill(rows: slice) -> None:
+            first, batch = rows.start, np.asarray(windows[rows], np.float32)
             _check_finite(batch, first, "holds NaN or infinity. Leave it out, or repair it")
             others = [tf.constant(array[rows]) for array in more]
             out[rows] = function(tf.constant(batch), loaded.weights, *others)
             _check_finite(out[rows], first, "gives NaN or infinity. Check the model's weights")
+
+        # These layers are too small to keep several cores busy, so batches go side by side.
+        spread = in_threads if self._backend == "native" else map
+        list(spread(fill, chunks(len(windows), self.batch_size // thread_count())))
         return out
 
     def _check(self, windows: np.ndarray) -> np.ndarray:

@@ -1,6 +1,12 @@
-"""How many threads this process may keep busy."""
+"""How many threads this process may keep busy, and work spread over them."""
 
 import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 def thread_count() -> int:
@@ -11,3 +17,22 @@ def thread_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Yield ``function(item)`` for each item, in order, working on all usable cores."""
+    workers = min(thread_count(), len(items))
+    if workers < 2:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def chunks(length: int, size: int) -> list[slice]:
+    """Cut ``range(length)`` into slices of at most ``size``, and at least one."""
+    size = max(1, size)
+    return [slice(first, first + size) for first in range(0, length, size)]

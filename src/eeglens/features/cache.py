@@ -8,8 +8,8 @@ import numpy as np
 from eeglens.core.errors import UserError
 from eeglens.core.files import atomic, cache_folder, digest
 from eeglens.core.terminal import progress
+from eeglens.core.threads import chunks
 from eeglens.data.windows import Windows
-from eeglens.features.compiling import chunks
 from eeglens.features.definitions import EXTRA, STANDARD, VERSION, Features
 from eeglens.features.extraction import compute
 

@@ -14,8 +14,8 @@ from scipy.signal.windows import tukey
 from threadpoolctl import ThreadpoolController
 
 from eeglens.core.errors import UserError
+from eeglens.core.threads import chunks, in_threads
 from eeglens.data.windows import Windows
-from eeglens.features.compiling import chunks, in_threads
 
 _BATCH_SAMPLES = 2**19
 _BATCH_MATRICES = 128

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from eeglens.core.errors import ImpossibleError, check_range
 from eeglens.core.terminal import progress
-from eeglens.features.compiling import in_threads
+from eeglens.core.threads import in_threads
 from eeglens.features.inner_folds import balancing_weights, inner_folds, thin
 from eeglens.features.neighbours import neighbour_votes
 from eeglens.features.selectors import FractionSelector

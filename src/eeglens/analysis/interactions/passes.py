@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from eeglens.analysis.scope import percent
 from eeglens.analysis.spectra import without_bands
@@ -15,11 +16,12 @@ from eeglens.attribution.graph import Graph
 from eeglens.attribution.linear import over_rows
 from eeglens.attribution.methods import Method
 from eeglens.attribution.passes import backward_pass
+from eeglens.core.threads import in_threads
 from eeglens.models.networks.runtime import tf
 
 _BATCH_VALUES = 4_000_000
 #: The copies that go through the later layers at once hold about so many first-layer outputs.
-_SHORTCUT_VALUES = 500_000
+_SHORTCUT_VALUES = 600_000
 _BLOCK = 8
 
 
@@ -81,6 +83,7 @@ class _Shortcut:
         self._bias = np.broadcast_to(bias, (1, *rest.shapes[0])).ravel()
         self._signed, self._sizes = _banded(kernel), _banded(np.abs(kernel))
         self._shape, self._weights = rest.shapes[0], tensors(rest)
+        self._libraries = ThreadpoolController()
         self._back = backward_pass(rest, method, 0)
 
     @classmethod
@@ -107,7 +110,8 @@ class _Shortcut:
         version, channel = _copies(*versions.shape[:2])
         sums = np.empty((len(version), versions.shape[1]), np.float32)
         size = max(16, _SHORTCUT_VALUES // len(self._bias))
-        for rows in np.array_split(np.arange(len(version)), -(-len(version) // size)):
+
+        def fill(rows: np.ndarray) -> None:
             changed, own = channel[rows], positive[channel[rows], version[rows]]
             z = (output[changed] + terms[changed, version[rows]]).reshape(-1, *self._shape)
             targets = tf.constant(np.full(len(rows), target, np.int32))
@@ -115,6 +119,12 @@ class _Shortcut:
             ratio = np.asarray(tf.math.divide_no_nan(relevance, total[changed] + own))
             sums[rows] = ratio @ positive[:, 0].T
             sums[rows, changed] = np.einsum("ij,ij->i", ratio, own)
+
+        # A BLAS thread that spins while it waits would take a core from TensorFlow.
+        with self._libraries.limit(limits=1, user_api="blas"):
+            list(
+                in_threads(fill, np.array_split(np.arange(len(version)), -(-len(version) // size)))
+            )
         return sums
 
     def _convolve(self, versions: np.ndarray, banded: np.ndarray) -> np.ndarray:

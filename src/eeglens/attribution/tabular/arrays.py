@@ -7,7 +7,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from eeglens.core.terminal import progress
-from eeglens.features.compiling import in_threads
+from eeglens.core.threads import in_threads
 from eeglens.models.classical.fitted import FittedFeatures
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eeglens.features.compiling import chunks, in_threads
+from eeglens.core.threads import chunks, in_threads
 from eeglens.models.base import Prediction
 from eeglens.models.classical.fusion import calibrate, dempster
 from eeglens.models.classical.members import Member, ProductMember

@@ -12,10 +12,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from threadpoolctl import threadpool_limits
 
 from eeglens.core.terminal import progress
-from eeglens.core.threads import thread_count
+from eeglens.core.threads import in_threads, thread_count
 from eeglens.data.windows import Windows
 from eeglens.features.cache import feature_table
-from eeglens.features.compiling import in_threads
 from eeglens.features.definitions import POWERS
 from eeglens.features.inner_folds import balancing_weights, inner_folds, thin
 from eeglens.features.scaling import Scaler
