@@ -50,7 +50,7 @@ def shared_cache(store):
 
 
 def workers(store):
-    space = ["channels=temporal6", "model=ensemble", "model.inner_folds=3", "seed=range(0,12)"]
+    space = ["channels=temporal6", "model=ensemble", "seed=range(0,12)"]
     words = ["sweep", *COMMON, *GRID, *space, "search.threads=1"]
     with tempfile.TemporaryDirectory() as cache:
         timed(cache, "run", *COMMON, "channels=temporal6", "model=knn")  # fills the cache for both

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import os
 import signal
 import sys
@@ -122,6 +123,8 @@ def _interrupt(number: int, frame: object) -> NoReturn:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. What a user can fix gets no traceback."""
+    # At Python's default, the collector takes a fifth of the time that imports do.
+    gc.set_threshold(50_000)
     before = signal.signal(signal.SIGTERM, _interrupt)
     try:
         return _call(sys.argv[1:] if argv is None else argv)

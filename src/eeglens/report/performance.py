@@ -119,5 +119,5 @@ def conflict(predictions: pd.DataFrame) -> Figure:
             shares = np.histogram(own, edges)[0] / max(len(own), 1)
             axes.stairs(shares, edges, label=f"{name} ({len(own)})", linewidth=1.5)
         axes.set(xlabel=column.capitalize(), ylabel="Share of windows")
-    grid[0].legend()
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure

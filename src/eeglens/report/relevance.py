@@ -61,5 +61,5 @@ def selection(
     figure, axes = new_figure(2.6 + 0.28 * len(channels), 1.5 + 0.23 * len(features))
     label = f"Folds, of {len(selected)}"
     heat_map(axes, grid, features, channels, label=label, limits=(0, len(selected)))
-    axes.set_title("How often each feature was selected")
+    axes.set_title("How often each feature was selected (those never selected are left out)")
     return figure
