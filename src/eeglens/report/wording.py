@@ -39,13 +39,17 @@ def score_sentences(
     ]
     if name == "subject_balanced_accuracy":
         sentences.append(f"By window it reached {scores.text('balanced_accuracy')}.")
-    if scores.intervals.get(name) == (1.0, 1.0):
-        # The exact binomial bound; a bootstrap cannot draw a mistake that it never saw.
-        sentences.append(
-            f"With no mistake to resample, that interval is too narrow: {people} right of {people}"
-            f" is compatible with a true accuracy as low as {0.025 ** (1 / people):.2f}."
-        )
-    return sentences
+    return sentences + no_mistake_sentences(scores, people)
+
+
+def no_mistake_sentences(scores: Scores, people: int) -> list[str]:
+    """Give the exact binomial bound where a bootstrap has no mistake to draw."""
+    if scores.intervals.get(scores.headline) != (1.0, 1.0):
+        return []
+    return [
+        f"With no mistake to resample, that interval is too narrow: {people} right of {people}"
+        f" is compatible with a true accuracy as low as {0.025 ** (1 / people):.2f}."
+    ]
 
 
 def chance_warnings(scores: Scores, chance: float) -> list[str]:

@@ -101,7 +101,10 @@ def transfer_finding(
             f" windows of {name}, which went through the same cleaning.",
             " ".join([*target.notes, *[reference] * (study.preprocess.reference is None)]),
         ],
-        headline=[_headline(name, predictions, people)],
+        headline=[
+            _headline(name, predictions, people),
+            *wording.no_mistake_sentences(scores, len(people)),
+        ],
         warnings=[
             *shared_people_warnings(source.windows, windows, name),
             *adaptation_warnings(study, windows),
@@ -133,5 +136,5 @@ def _headline(name: str, predictions: pd.DataFrame, people: pd.DataFrame) -> str
     called = [f"{count} {other}" for other, count in wrong["predicted"].value_counts().items()]
     return (
         f"Of the {len(people)} people of {name}, all {label}, it called"
-        f" {wording.listing(called) or 'none anything else'}: {reached}."
+        f" {wording.listing(called) or f'every one {label}'}: {reached}."
     )
