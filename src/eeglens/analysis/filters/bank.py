@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
@@ -14,6 +15,7 @@ from eeglens.attribution.layers import ungroup
 from eeglens.attribution.linear import Convolution, dense, diagonal
 from eeglens.attribution.passes import forward_pass
 from eeglens.core.errors import ImpossibleError
+from eeglens.core.threads import chunks, in_threads
 from eeglens.models.networks.runtime import keras, tf
 
 #: How many values, over all layers, one batch may hold; large kernels earn a larger one.
@@ -79,15 +81,16 @@ class FilterBank:
         size = self._batch_size(self._tail)
         groups = np.array_split(np.arange(len(masks)), -(-len(masks) // size))
         each = max(1, size // len(groups[0]))
-        for index, own in enumerate(changed):
-            parts = [
-                [
-                    self._with_one_changed(values, slice(first, first + each), index, own[group])
-                    for group in groups
-                ]
-                for first in range(0, len(windows), each)
-            ]
-            yield np.concatenate([np.concatenate(row, axis=1) for row in parts])
+        pieces = list(itertools.product(chunks(len(windows), each), groups))
+
+        def run(index: int, piece: tuple[slice, np.ndarray]) -> np.ndarray:
+            return self._with_one_changed(values, piece[0], index, changed[index][piece[1]])
+
+        for index in range(len(changed)):
+            # Side by side, one piece's pooling fills the time that another's product leaves idle.
+            parts = list(in_threads(partial(run, index), pieces))
+            rows = chunks(len(parts), len(groups))
+            yield np.concatenate([np.concatenate(parts[row], axis=1) for row in rows])
 
     def _with_one_changed(
         self, values: list[Tensor], rows: slice, index: int, waveforms: np.ndarray
