@@ -1,4 +1,5 @@
 import os
+import random
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,17 @@ def _private_folders(tmp_path_factory):
         store = tmp_path_factory.mktemp("mlruns") / "mlflow.db"
         patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{store}")
         yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _seeded_module():
+    """Keras draws the seeds of its initialisers from Python's generator."""
+    random.seed(1)
+
+
+@pytest.fixture(autouse=True)
+def _seeded_test():
+    random.seed(1)
 
 
 @pytest.fixture(scope="session")
