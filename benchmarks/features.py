@@ -8,7 +8,6 @@ The loop is given the easier job: it leaves out the Hurst exponent, which antrop
 import os
 import sys
 import time
-from pathlib import Path
 from unittest.mock import patch
 
 import antropy
@@ -17,6 +16,7 @@ import numpy as np
 from scipy import signal, stats
 
 from eeglens.core.threads import thread_count
+from eeglens.data.datasets.base import data_home
 from eeglens.features import extract
 from eeglens.features.definitions import STANDARD, Features
 
@@ -57,7 +57,7 @@ def milliseconds_a_channel(function, windows):
 
 
 def main():
-    folder = Path(os.environ.get("EEGLENS_DATA", "")) / "mumtaz"
+    folder = data_home() / "mumtaz"
     files = [*sorted(folder.glob("H *EC.edf"))[:2], *sorted(folder.glob("MDD *EC.edf"))[:2]]
     if not files:
         sys.exit("This needs the Mumtaz recordings: run `eeglens data fetch mumtaz`.")

@@ -3,6 +3,7 @@
 defaults:
   - override /model: cnn1d
 
+run: {name: rank_explainers}
 analyses: [faithfulness]
 analysis:
   faithfulness:

@@ -1,4 +1,4 @@
-"""An EEG result you can believe, in one command."""
+"""An EEG result you can believe, in one command. docs/python.md lists the public names."""
 
 import lazy_loader
 
@@ -6,6 +6,11 @@ __version__ = "0.1.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
-    submodules=["attribution", "data", "features", "models"],
-    submod_attrs={"core.errors": ["UserError"], "study.stored": ["load_run"]},
+    submodules=["analysis", "attribution", "data", "features", "models"],
+    submod_attrs={
+        "core.errors": ["UserError"],
+        "data.prepare": ["prepare"],
+        "study.predict": ["Predictor"],
+        "study.stored": ["StoredRun", "load_run"],
+    },
 )

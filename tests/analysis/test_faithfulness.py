@@ -88,7 +88,8 @@ def test_the_thorough_form_ranks_methods_randomises_weights_and_shows_both_decis
     with mpl.rc_context(STYLE):
         figures = draw(finding)
         figures["wrong_decision_1"].savefig(io.BytesIO(), dpi=30)
-    assert len(figures) == 5
+    assert len(figures) == 6
+    assert [len(line.get_xdata()) for line in figures["patch_sizes"].axes[0].lines] == [5] * 3
 
 
 def test_a_sample_s_highlight_is_thresholded_and_then_smoothed():

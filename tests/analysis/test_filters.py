@@ -68,7 +68,8 @@ def test_the_middle_taps_of_the_spindle_filters_matter_most(finding, spindle_clu
 
 
 def test_it_is_stored_and_drawn(finding, tmp_path):
-    assert published(finding, tmp_path) == {"spectra", "importance", "bands", "waveforms", "taps"}
+    figures = {"spectra", "importance", "bands", "f1", "waveforms", "taps", "taps_f1"}
+    assert published(finding, tmp_path) == figures
 
 
 def test_models_that_learned_nothing_have_no_important_cluster():

@@ -27,7 +27,7 @@ def test_the_planted_channel_and_band_exceed_their_even_share(windows, tmp_path)
         assert table["share"].sum() == pytest.approx(100) == table["even"].sum()
     assert "O1" in finding.headline[0] and not finding.warnings
     figures = {"scalp", "channels_against_even", "bands_by_class", "bands_against_even"}
-    assert published(finding, tmp_path) == figures
+    assert published(finding, tmp_path) == figures | {"bands_by_decision"}
 
 
 def test_models_that_learned_nothing_show_nothing_but_would_by_the_papers_tests():
@@ -61,6 +61,37 @@ def test_each_pair_of_true_and_predicted_class_has_its_own_shares(windows):
     # Half a hertz apart, from 0 to 32 Hz.
     even = finding.tables["bands"]["even"][:6]
     np.testing.assert_allclose(even, 100 * np.array([8, 8, 8, 26, 15, 0]) / 65)
+
+
+def test_each_fold_has_its_band_shares_for_each_decision(windows):
+    def relevance(own, fold):
+        values = np.zeros((len(own), 6, 6))
+        values[:, 0, 0], values[own.start == 0, 0, 2] = 1, fold
+        return values
+
+    predicted = np.where(windows.start == 0, 0, windows.label)
+    finding = Importance(even="equal").run(with_relevance(windows, relevance, predicted=predicted))
+    alpha = finding.arrays["bands"]["share_by_decision"].sel(band="alpha")
+    missed = alpha.sel(label="case", predicted="control")
+    np.testing.assert_allclose(missed, [100 * fold / (1 + fold) for fold in range(5)])
+    assert (alpha.sel(label="case", predicted="case") == 0).all()
+    assert alpha.sel(label="control", predicted="case").isnull().all()
+
+
+def test_the_frequencies_outside_all_bands_do_not_lower_an_equal_share(windows):
+    explainer = LrpEpsilon(bands={"a": [0, 8], "b": [8, 16], "c": [16, 32]})
+
+    def build(random):
+        return detector(windows, random.normal(size=(8, 6, 4)), random.normal(size=4))
+
+    table = (
+        Importance(even="equal").run(tested(windows, build, explainer=explainer)).tables["bands"]
+    )
+    table = table.query("label == @ALL").set_index("band")
+    rest = table.loc["other", "share"]  # 32 Hz alone
+    assert 0 < rest < 5
+    np.testing.assert_allclose(table["even"], [*[(100 - rest) / 3] * 3, rest], rtol=1e-5)
+    assert not table.loc["other", "significant"]
 
 
 def test_the_best_fold_is_the_one_with_the_best_test_score(windows):

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from eeglens.analysis.choices import Interactions
 from eeglens.analysis.interactions.finding import beyond_rescaling
 from eeglens.analysis.interactions.passes import Passes
-from eeglens.analysis.spectra import masks_for
 from eeglens.attribution import attribute
 from eeglens.attribution.explainers import LrpEpsilon
+from eeglens.attribution.frequency import masks_for
 from eeglens.attribution.methods import choose_method
 from eeglens.core.bands import RHYTHMS
 from eeglens.data.datasets.planted import Plant
@@ -58,7 +58,8 @@ def test_a_planted_coupling_is_the_strongest_link(windows, tmp_path):
     assert first["band"] == "alpha" and {first["zeroed"], first["channel"]} == {"O1", "O2"}
     own = finding.tables["bands_in_channels"]
     assert set(own.loc[own.groupby(["label", "channel"])["change"].idxmin(), "band"]) == {"alpha"}
-    assert published(finding, tmp_path) == {"channels", "links", "bands", "band_pairs"}
+    figures = {"channels", "links", "bands", "band_pairs", "band_pairs_change"}
+    assert published(finding, tmp_path) == figures
 
 
 def test_models_that_learned_nothing_show_no_interaction():

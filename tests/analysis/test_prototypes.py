@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 
 from eeglens.analysis.choices import Prototypes
 from eeglens.analysis.clustering import cluster
 from eeglens.data.windows import Windows
+from eeglens.report.analyses.prototypes import draw
+from eeglens.report.canvas import colour
 from tests.analysis.built import SFREQ, detector, published, tested, wave
 
 
@@ -60,6 +65,15 @@ def test_all_activations_can_be_clustered_stored_and_drawn(evidence, tmp_path):
     finding = Prototypes(activations="all", starts=3, most_clusters=3).run(evidence)
     assert finding.tables["clusters"].query("label == 'patient'")["windows"].tolist() == [24, 24]
     assert published(finding, tmp_path) == {"clusters", "traces"}
+
+
+def test_a_class_has_the_colour_of_its_place_in_the_run_and_not_in_the_alphabet(finding):
+    assert finding.arrays["prototypes"].attrs["classes"] == ["control", "patient"]
+    turned = finding.arrays["prototypes"].assign_attrs(classes=["patient", "control"])
+    (legend,) = draw(replace(finding, arrays={"prototypes": turned}))["clusters"].legends
+    pairs = zip(legend.get_texts(), legend.legend_handles, strict=True)
+    drawn = {text.get_text(): to_hex(dots.get_facecolor()[0]) for text, dots in pairs}
+    assert drawn == {"patient": to_hex(colour(0)), "control": to_hex(colour(1))}
 
 
 @pytest.mark.parametrize("points", [np.zeros((1, 3)), np.ones((9, 3)), np.eye(2)])

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from eeglens.analysis.statistics import corrected, mean_test, moderated
+from eeglens.analysis.statistics import corrected, fold_overlap, mean_test, moderated
 
 
 def design(people=30, folds=5, windows=4):
@@ -88,3 +88,9 @@ def test_a_group_that_lies_in_one_of_several_folds_is_not_tested():
     values = np.array([[5.0], [5.1], [4.9], [5.2]])
     assert mean_test(values, rows)["p"][0] < 0.001
     assert np.isnan(mean_test(values, rows, of_several_folds=True)["p"][0])
+
+
+def test_people_whom_no_draw_tests_count_as_training_people():
+    rows = pd.DataFrame({"subject": [0, 1, 1, 2], "fold": [0, 0, 1, 1]})
+    rows = rows.assign(recording=rows["subject"], start_seconds=0, label="a")
+    assert fold_overlap(rows, people=20) == pytest.approx(2 / 18)

@@ -52,6 +52,22 @@ def test_bands_frames_and_time_hold_the_same_relevance_for_a_balanced_sample():
     assert explain(LrpEpsilon(time_windows="all"))["time"].sizes["window"] == 20
 
 
+def test_the_spectrum_of_a_faint_map_keeps_its_power():
+    # Each layer scales the map by its output over epsilon, as the eleven of sleep_cnn do at 100.
+    explainer = LrpEpsilon(epsilon=1e12, target=1, frequency="relevance_spectrum", time_windows=10)
+    explanation = explainer.explain(AlphaNetwork(), WINDOWS, seed=0)
+    power = (explanation.arrays["time"]["relevance"].values.astype(float) ** 2).sum(axis=(1, 2))
+    assert 0 < power.max() < 1e-45
+    found = explanation.arrays["bands"]["relevance"].sum(["channel", "band"])
+    np.testing.assert_allclose(found, power, rtol=1e-6)
+    assert not explanation.notes
+
+
+def test_a_map_too_faint_for_single_precision_is_told():
+    (note,) = LrpEpsilon(epsilon=1e20).explain(AlphaNetwork(), WINDOWS, seed=0).notes
+    assert "Lower explainer.epsilon" in note
+
+
 @pytest.mark.parametrize("kind", [LrpEpsilon, Ablation])
 @pytest.mark.parametrize("target", ["true", True])
 def test_the_true_class_decides_the_sign(kind, target):
@@ -108,6 +124,7 @@ def test_none_explains_nothing():
     ("kind", "options", "message"),
     [
         (LrpEpsilon, {"target": "case"}, "explainer.target=case is not a choice"),
+        (Ablation, {"target": False}, "explainer.target=False is not a choice"),
         (LrpEpsilon, {"bands": {"high": (70, 90)}}, "lies above 64 Hz"),
         (LrpEpsilon, {"short_time_seconds": 3}, "whole window"),
         (LrpEpsilon, {"epsilon": 0, "backend": "innvestigate"}, "explainer.epsilon above 0"),

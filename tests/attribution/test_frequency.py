@@ -3,7 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eeglens.attribution import relevance_spectrum, to_bands, to_frequency, to_time_frequency
+from eeglens.attribution.frequency import (
+    relevance_spectrum,
+    to_bands,
+    to_frequency,
+    to_time_frequency,
+)
 from eeglens.core.errors import UserError
 
 TIME = np.arange(400) / 100

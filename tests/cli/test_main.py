@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from eeglens.cli.main import parse
+from eeglens.study.config import choices
 from tests.commands import QUICK, eeglens
 
 HEAVY = {
@@ -81,3 +83,14 @@ def test_reading_from_a_store_that_does_not_exist_creates_none(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     assert "There are no runs" in eeglens("compare").err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_help_of_run_names_every_experiment(capsys):
+    with pytest.raises(SystemExit):
+        parse(["run", "--help"])
+    listed = capsys.readouterr().out.rpartition("YAML file):")[2]
+    assert listed.replace(",", " ").split() == choices("experiment")
+
+
+def test_files_may_follow_an_option():
+    assert parse(["predict", "last", "a.edf", "--csv", "x", "b.edf"]).files == ["a.edf", "b.edf"]

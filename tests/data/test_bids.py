@@ -4,7 +4,7 @@ import pytest
 
 from eeglens.core.errors import UserError
 from eeglens.data.datasets.bids import Bids
-from tests.data.files import labels_of, noise, prepared, said
+from tests.data.files import labels_of, noise, prepared, said, write_edf
 from tests.data.test_formats import make_raw
 
 
@@ -49,6 +49,33 @@ def test_events_or_tasks_give_labels(root):
         assert said(result.warnings, "odd, rest are pooled")
     assert [s.label for s in Bids(path=root, label="task").sources()] == ["odd", *["rest"] * 3]
     assert {s.subject for s in Bids(path=root, classes=("control",)).sources()} == {"sub-02"}
+
+
+def with_events(folder, rows, encoding="utf-8", **keys):
+    file = write_edf(folder / "sub-01" / "eeg" / "sub-01_task-a_eeg.edf")
+    content = "\n".join(["onset\tduration\ttrial_type", *rows])
+    file.with_name("sub-01_task-a_events.tsv").write_text(content, encoding)
+    return prepared(Bids(path=folder, **keys))
+
+
+def test_events_in_a_code_page_or_without_an_onset_are_warned_of(tmp_path):
+    result = with_events(tmp_path, ["1\tn/a\tété", "n/a\t0\tété"], "cp1252", events=("été",))
+    assert labels_of(result.windows) == ["été"]
+    assert said(result.warnings, "a_events.tsv", 'Windows-1252, giving "été"', "save it as UTF-8.")
+    assert said(result.warnings, "onset is n/a (1)")
+
+
+def test_a_bad_span_whose_duration_is_no_number_is_refused(tmp_path):
+    with pytest.raises(UserError, match="row 3: the duration is not a number"):
+        with_events(tmp_path, ["1\t0\tx", "0\t5 s\tBAD"], events=("x",))
+
+
+def test_classes_choose_among_events_too(tmp_path):
+    rows, events = ["1\t0\tx", "3\t0\ty", "5\t0\tz"], ("x", "y", "z")
+    windows = with_events(tmp_path, rows, events=events, classes=("z", "x")).windows
+    assert (windows.classes, labels_of(windows)) == (("z", "x"), ["x", "z"])
+    with pytest.raises(UserError, match="classes=w is not a choice"):
+        with_events(tmp_path, rows, events=events, classes=("w",))
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from eeglens.core.errors import UserError
 from eeglens.data import ChannelSet, from_array
+from eeglens.data.channel_sets import MissingChannelError
 from eeglens.data.channels import STANDARD_19, mne_info, pick_eeg, positions, standard_name
 from tests.data.files import STEP, noise, prepared, said, write_edf
 
@@ -76,7 +77,7 @@ def test_two_channels_with_one_label_warn_and_are_named_when_needed(tmp_path):
 
 
 def test_a_missing_channel_is_named_with_those_that_are_there():
-    with pytest.raises(UserError, match=r'needs T5, which "r0" lacks.\nIt has: Fp1 Fz'):
+    with pytest.raises(MissingChannelError, match=r'needs T5, which "r0" lacks.\nIt has: Fp1 Fz'):
         prepared([from_array(noise(0, 2), 100, ["Fp1", "Fz"])], channels=["P7"])
 
 

@@ -1,8 +1,10 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 from eeglens.cli.main import main
+from eeglens.core.errors import UserError
 from eeglens.data.channels import STANDARD_19
 from eeglens.study.config import choices, load_choice, load_config
 from tests.data.files import noise, said, write_edf
@@ -60,6 +62,25 @@ def test_all_problems_of_a_table_are_reported_at_once(tmp_path, capsys):
         assert said(report["warnings"], *words)
     assert main(["data", "check", str(folder / "t.csv")]) == 1
     assert "4 problems found." in capsys.readouterr().out
+
+
+def test_a_check_follows_the_substitutes_and_the_counting_of_a_run(tmp_path, capsys):
+    for name, seed in (("a", 0), ("copy", 0), ("b", 1)):
+        write_edf(tmp_path / f"{name}.edf", seed=seed)
+    table = tmp_path / "t.csv"
+    table.write_text("file,subject,label\na.edf,1,x\ncopy.edf,2,x\nb.edf,3,y\n")
+    status, report = check(capsys, table, "channels=[Pz]", "channels.substitute={Pz: Cz}")
+    assert (status, report["subjects"]) == (0, 2)
+    assert said(report["warnings"], "copy.edf", "counted once")
+    status, report = check(capsys, table, "dataset.duplicates=each")
+    assert (status, report["subjects"]) == (0, 3)
+    assert said(report["warnings"], 'dataset.duplicates=each uses "copy.edf"')
+
+
+@pytest.mark.parametrize("name", choices("dataset"))
+def test_every_data_set_refuses_an_unknown_way_to_count_duplicates(name):
+    with pytest.raises(UserError, match=r"dataset\.duplicates=twice.*once, each"):
+        replace(load_choice("dataset", name), duplicates="twice")
 
 
 def test_the_list_shows_every_data_set_and_how_to_get_it(tmp_path, monkeypatch, capsys):

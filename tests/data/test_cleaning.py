@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from eeglens.core.errors import ImpossibleError, UserError
+from eeglens.core.errors import ImpossibleError
 from eeglens.data import Preprocess, from_array, read_file
+from eeglens.data.channel_sets import MissingChannelError
 from eeglens.data.channels import STANDARD_19, locations
 from eeglens.data.cleaning import clean
 from eeglens.data.preprocess import Ica
@@ -79,7 +80,7 @@ def test_references_subtract_the_mean_of_their_channels():
     result = prepared([from_array(data, 100, names)], preprocess={"reference": ("cz",)}, seconds=10)
     assert result.windows.channels == ("Fp1", "O1")
     np.testing.assert_allclose(result.windows.take()[0], data[[0, 2]] - data[1], atol=1e-4)
-    with pytest.raises(UserError, match="needs M2"):
+    with pytest.raises(MissingChannelError, match="needs M2"):
         cleaned(data, names, band=None, reference=("M1", "M2"))
 
 
@@ -116,6 +117,12 @@ def test_ica_removes_blinks_added_to_a_real_recording_and_draws_them(real_data):
     assert said(result.notes, "ICA removed", "eye")
     assert list(draw(result)) == ["ica"]
     assert draw(run(signal.data)) == {}
+
+
+def test_ica_is_fitted_on_the_channels_that_all_recordings_have():
+    data, settings = noise(0, 10, 2500), Preprocess(ica=Ica(remove=("eye",), components=3))
+    result = clean("a", from_array(data, 100, STANDARD_19[:10]), settings, STANDARD_19[:8])
+    assert result.ica["channels"] == list(STANDARD_19[:8])
 
 
 def test_ica_refuses_too_few_channels():

@@ -130,6 +130,7 @@ def rows(separator=",", decimal="."):
         (["Export", "", "FP1;CZ;O1", *rows(";", ","), ";;"], "utf-16"),
         (["# rate 100", "Fp1 (µV)\tCz [uV]\tO1 (uV)", *rows("\t", ",")], "cp1252"),
         (["time,Fp1,Cz,O1", "s,uV,[µV],uV", *(f"0,{r}" for r in rows()), "end"], "utf-8"),
+        (["Fp1\uff08uV\uff09,Cz,O1", *rows()], "utf-8"),
         (["Fp1  Cz  O1", *rows("   ")], "utf-8"),
         (["Fp1, Cz, O1,", *(row + "," for row in rows(", "))], "utf-8"),
         (

@@ -8,6 +8,7 @@ from eeglens.data import read_file
 from eeglens.data.datasets.bids import read_events
 from eeglens.data.datasets.table import Table
 from eeglens.data.inspection import inspect_signal
+from eeglens.data.readers.tables import read_table
 from tests.data.files import CHANNELS, noise, patch, prepared, write_edf, write_gdf
 from tests.data.test_formats import export
 
@@ -66,7 +67,7 @@ CASES = {
     ),
     "events": (
         written("e.tsv", "onset\tduration\tvalue\n1.5\t0\tx\n2\tn/a\ty\n"),
-        lambda path: read_events(path, "value"),
+        lambda path: read_events(read_table(path, ["onset", "value"]), "value"),
     ),
 }
 

@@ -21,6 +21,7 @@ from eeglens.data import (
     from_array,
     mapped,
 )
+from eeglens.data.matching import Matched
 from tests.data.files import CHANNELS, labels_of, noise, prepared, said, write_edf
 
 
@@ -123,6 +124,21 @@ def test_the_same_signal_counts_once_and_may_not_have_two_labels(tmp_path):
     assert said(result.warnings, '"r2" holds the same signal as "r0"')
     with pytest.raises(UserError, match=r'"r0" and "r1" .* different labels \(a and b\)'):
         prepared([first, reordered])
+
+
+def test_duplicates_that_count_each_are_kept_and_flagged_also_on_another_montage():
+    sources = [Source(name, name, "x", signal(noise())) for name in "ab"]
+    each = InMemory(recordings=sources, duplicates="each")
+    for dataset in (each, Matched(original=each, montage=CHANNELS)):
+        result = prepared(dataset)
+        assert result.windows.subject.tolist() == [*"aaaaa", *"bbbbb"]
+        assert result.dropped.empty
+        assert [facts.duplicate_of for facts in result.recordings] == [None, None]
+        assert said(result.warnings, 'dataset.duplicates=each uses "b"', '"a"')
+        assert not said(result.warnings, "counted once")
+    assert result.fingerprint != prepared(replace(each, duplicates="once")).fingerprint
+    with pytest.raises(UserError, match="different labels"):
+        prepared(replace(each, recordings=[sources[0], replace(sources[1], label="y")]))
 
 
 def test_a_recording_in_another_unit_than_the_rest_is_named():

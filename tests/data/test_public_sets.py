@@ -173,7 +173,7 @@ def test_ern_joins_feedbacks_to_both_kinds_of_label_file(tmp_path):
         header + "S01_Sess01_FB001,0\nS01_Sess01_FB002,0\n"
     )
     assert set(prepared(Ern(path=tmp_path, part="train")).windows.subject) == {"S02"}
-    (tmp_path / "true_labels.csv").write_text("1\n0\n")
+    (tmp_path / "true_labels.csv").write_text("1.0\n0.0\n")
     windows = prepared(Ern(path=tmp_path), seconds=1.25).windows
     assert windows.channels == ("Cz", "PO8")
     assert labels_of(windows) == ["correct", "error", "error", "correct"]
@@ -213,6 +213,18 @@ def test_modma_joins_irregular_names_to_its_workbook(tmp_path, electrodes):
     np.testing.assert_array_equal(windows.take(), np.array(data)[:, :electrodes])
 
 
+def test_modma_names_a_score_that_is_not_a_number(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["subject id", "type", "PHQ-9"], [2010002, "MDD", "2O"], [2030001, "HC", 2]):
+        book.active.append(row)
+    book.save(tmp_path / "subjects_information_EEG_3channels_resting_lanzhou_2015.xlsx")
+    for seed, name in enumerate(("02010002", "02030001")):
+        counts = np.rint(100 * noise(seed, 3, 500)).T % 2**32
+        np.savetxt(tmp_path / f"{name}_still.txt", counts, "%d", "\t")
+    result = prepared(Modma(path=tmp_path, electrodes=3))
+    assert said(result.warnings, 'row 2: the phq-9 "2O" is not a number')
+
+
 def test_modmas_equivalent_sensors_lie_nearest_their_electrodes():
     montage = mne.channels.make_standard_montage("GSN-HydroCel-128")
     sensors = mne.channels.transform_to_head(montage).get_positions()["ch_pos"]
@@ -244,6 +256,9 @@ def test_ds003478_classes_by_bdi_and_keeps_only_the_chosen_blocks(tmp_path):
     assert result.windows.recordings[0].covariates == {"sex": "female", "bdi": 7}
     assert said(result.notes, "sub-038")
     assert prepared(Ds003478(path=tmp_path, eyes="open")).windows.start_seconds.tolist() == [1, 1]
+    (tmp_path / "participants.tsv").write_text("participant_id\tBDI\nsub-001\t7\nsub-002\t#REF!\n")
+    with pytest.raises(UserError, match=r"nobody a valid BDI.*row 3"):
+        Ds003478(path=tmp_path).sources()
 
 
 def test_eegmat_labels_a_persons_two_recordings_by_task(tmp_path):
@@ -253,6 +268,20 @@ def test_eegmat_labels_a_persons_two_recordings_by_task(tmp_path):
     assert [(s.subject, s.label) for s in sources] == [
         ("Subject07", c) for c in ("rest", "arithmetic")
     ]
+
+
+def test_a_cell_that_turns_a_public_sets_covariate_into_text_is_named(tmp_path):
+    write_edf(tmp_path / "Subject00_1.edf")
+    (tmp_path / "subject-info.csv").write_text("Subject,Age\nSubject00,21\nSubject01,#REF!\n")
+    assert said(Eegmat(path=tmp_path).sources()[0].warnings, "row 3", "not a number")
+
+
+def test_an_empty_scoring_file_does_not_pass_for_a_night_without_spindles(tmp_path):
+    (tmp_path / "excerpt3.txt").write_text("[C3-A1]\n" + "1.5\n2.5\n" * 125)
+    (tmp_path / "Hypnogram_excerpt3.txt").write_text("[Hypnogram]\n2\n")
+    (tmp_path / "Visual_scoring1_excerpt3.txt").touch()
+    with pytest.raises(UserError, match=r'scoring1_excerpt3\.txt" is empty'):
+        prepared(Dreams(path=tmp_path))
 
 
 def test_eegmmidb_chooses_runs_by_movement_and_task(tmp_path):

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eeglens.data import Annotation, InMemory, Reader, Source, from_array, read_file
+from eeglens.data import Annotation, ChannelSet, InMemory, Reader, Source, from_array, read_file
 from eeglens.data.channels import pick_eeg
 from eeglens.data.filters import band_pass
 from eeglens.data.readers.tables import read_table
@@ -40,10 +40,35 @@ def test_other_signals_are_not_eeg_however_many_there_are(labels, eeg):
     assert list(pick_eeg(labels).values()) == eeg
 
 
-def test_cleaning_that_mixes_unequal_caps_is_warned_of():
-    signals = [from_array(noise(0), 100, CHANNELS), from_array(noise(1)[:2], 100, CHANNELS[:2])]
-    assert said(prepared(signals, preprocess={"scale": "recording"}).warnings, "label leaks")
-    assert not said(prepared(signals, preprocess={"scale": "channel"}).warnings, "label leaks")
+@pytest.mark.parametrize("cleaning", [{"scale": "recording"}, {"reference": "average"}])
+def test_a_channel_that_only_one_class_has_leaves_no_trace_in_the_others(cleaning):
+    data = noise(0, 4) * [[1], [2], [30], [40]]
+    small = from_array(data[:2], 100, CHANNELS[:2])
+    large = from_array(data, 100, [*CHANNELS, "O2"])
+    result = prepared([small, large], preprocess=cleaning, seconds=10)
+    np.testing.assert_array_equal(*result.windows.take())
+    assert said(result.warnings, "O1, O2", "only the 2 channels that all have")
+    alone = prepared([large], channels=CHANNELS[:2], preprocess=cleaning, seconds=10)
+    assert not np.allclose(alone.windows.take()[0], result.windows.take()[0], atol=0.1)
+
+
+def test_the_cap_of_a_recording_without_windows_changes_no_other():
+    whole, short = (
+        from_array(noise(0), 100, CHANNELS),
+        from_array(noise(1, 2, 50), 100, CHANNELS[:2]),
+    )
+    keys = {"channels": ["Cz"], "preprocess": {"reference": "average"}}
+    np.testing.assert_array_equal(
+        prepared([whole, short], **keys).windows.take(), prepared([whole], **keys).windows.take()
+    )
+
+
+def test_caps_that_share_no_channel_are_cleaned_apart_with_a_warning():
+    signals = [from_array(noise(0, 2), 100, ["Cz", "Fz"]), from_array(noise(1, 1), 100, ["C3"])]
+    choice = ChannelSet(names=("Cz",), substitute={"Cz": "C3"})
+    for scale, warned in (("recording", True), ("channel", False)):
+        result = prepared(signals, channels=choice, preprocess={"scale": scale})
+        assert said(result.warnings, "label leaks") == warned
 
 
 def test_a_missing_covariate_is_no_category(tmp_path):
@@ -74,6 +99,14 @@ def test_a_path_given_as_text_renews_the_cache_when_its_file_changes(tmp_path):
 def test_a_title_above_one_column_is_no_channel_name(tmp_path):
     np.savetxt(tmp_path / "a.txt", noise()[0], header="Patient: X", comments="")
     assert read_file(str(tmp_path / "a.txt"), sfreq=100).channels == ("Ch1",)
+
+
+@pytest.mark.parametrize(("above", "end"), [("Patient X;;\n\n", "\n"), ("", ";\n")])
+def test_a_padded_title_or_a_closing_separator_changes_no_channel(tmp_path, above, end):
+    (tmp_path / "a.csv").write_text(above + "1.5;2;3" + end + "4;5;6" + end)
+    signal = read_file(tmp_path / "a.csv", sfreq=100)
+    assert signal.channels == ("Ch1", "Ch2", "Ch3")
+    assert signal.data.tolist() == [[1.5, 4], [2, 5], [3, 6]]
 
 
 @pytest.mark.parametrize("index", [True, False])

@@ -101,11 +101,12 @@ def test_a_doubtful_number_among_covariates_is_named(folder, cell, doubt):
     assert said(table(folder, spelt().replace("40", cell)).sources()[0].warnings, "row 3", doubt)
 
 
-def test_labels_that_differ_in_case_or_spaces_are_one_class(folder):
-    content = "file,subject,label\neeg/a.edf,1,MDD\neeg/b.edf,2, mdd \neeg/é.edf,3,MDD"
+@pytest.mark.parametrize("other", ["mdd", "MDD.", "\uff2d\uff24\uff24"])
+def test_labels_that_differ_only_in_how_they_were_typed_are_one_class(folder, other):
+    content = f"file,subject,label\neeg/a.edf,1,MDD\neeg/b.edf,2, {other} \neeg/é.edf,3,MDD"
     result = prepared(table(folder, content))
     assert result.windows.classes == ("MDD",)
-    assert said(result.notes, '"MDD"', '"mdd"')
+    assert said(result.notes, '"MDD"', f'"{other}"')
 
 
 @pytest.mark.parametrize("label", ["=SUM(A1)", "<b>", "a/b", "$x^$"])
@@ -158,6 +159,15 @@ def test_events_label_a_window_at_each_onset_or_fill_their_span(folder):
     spans = prepared(table(folder, **keys, cut="span")).windows
     assert labels_of(spans) == ["left", "left", "right", "right"]
     assert spans.start_seconds.tolist() == [1, 3, 5, 7]
+
+
+def test_events_that_differ_only_in_case_stay_apart_if_both_are_named(tmp_path):
+    write_edf(tmp_path / "a.edf", annotations=[(1, 0, "go"), (4, 0, "GO")])
+    content = "file,subject\na.edf,1"
+    windows = prepared(table(tmp_path, content, events={"go": "slow", "GO": "fast"})).windows
+    assert labels_of(windows) == ["slow", "fast"]
+    with pytest.raises(UserError, match='"GO", which fits go, Go'):
+        prepared(table(tmp_path, content, events={"go": "slow", "Go": "fast"}))
 
 
 def test_events_that_no_file_has_are_answered_with_those_that_are_there(folder):

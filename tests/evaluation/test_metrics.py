@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics as peer
 
+from eeglens.core.errors import UserError
 from eeglens.evaluation.metrics import Tally, class_table, score, subject_table
 from tests.tables import predictions
 
@@ -93,3 +94,11 @@ def test_each_class_has_scikit_learns_precision_recall_and_f1():
     expected = peer.precision_recall_fscore_support(table["label"], table["predicted"])
     ours = class_table(table)[["precision", "recall", "f1", "windows"]].to_numpy().T
     np.testing.assert_allclose(ours, expected)
+
+
+def test_classes_read_as_numbers_keep_their_score_and_an_unknown_one_is_refused():
+    table = pd.DataFrame({"subject": range(4), "label": [0, 0, 1, 1], "predicted": [0, 1, 0, 1]})
+    table = table.assign(p_0=1.0 - table["predicted"], p_1=table["predicted"])
+    assert score(table, resamples=0).values["accuracy"] == 0.5
+    with pytest.raises(UserError, match='label holds "2"'):
+        score(table.assign(label=[0, 0, 1, 2]))

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from eeglens.models.base import Fitted, Model, Prediction
+from eeglens.models import Fitted, Model, Prediction
 
 
 def power(windows, low):
     spectrum = np.abs(np.fft.rfft(windows.take())) ** 2
     hertz = np.fft.rfftfreq(windows.n_times, 1 / windows.sfreq)
-    return np.log(spectrum[..., (hertz >= low) & (hertz < low + 4)].mean(-1))
+    return np.log(spectrum[..., (hertz >= low) & (hertz < low + 4)].mean(-1) + 1e-12)
 
 
 @dataclass

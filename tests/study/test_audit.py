@@ -56,7 +56,8 @@ def test_a_thorough_audit_finds_a_model_that_reads_blinks_and_draws_the_evidence
     assert verdicts["window_leakage"] != "skipped"
     warnings = audit_warnings(checks)
     assert "Fp1, which may be eye activity" in warnings[0]
-    assert '"S01" and "S21"' in warnings[1]
+    assert '"S01" and "S21"' in checks[0].summary
+    assert not any("duplicates" in warning for warning in warnings)  # preparing has warned
     with styled():
         section = audit_section(checks)
     titles = {axes.get_title() for axes in section.figures["audit"].axes}

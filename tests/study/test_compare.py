@@ -33,6 +33,7 @@ def test_runs_that_are_not_alike_get_a_warning(runs, tmp_path, change, warning, 
     ended = eeglens("compare", runs[0], "last", "--out", tmp_path)
     assert warning in ended.out
     assert ("p_holm" in ended.out) == tested
+    assert pd.read_csv(tmp_path / "paired_tests.csv")["p_holm"].count() == tested
 
 
 def test_one_run_or_an_unknown_one_is_refused(runs):

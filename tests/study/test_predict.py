@@ -1,3 +1,5 @@
+import shutil
+
 import edfio
 import numpy as np
 import pandas as pd
@@ -49,6 +51,8 @@ def test_a_bad_file_is_named_and_the_others_keep_their_result(run, tmp_path):
     ended = eeglens("predict", run.id, tmp_path / "gone.edf", lacking, good, "--out", tmp_path)
     assert ended.status == 2 and "gone.edf" in ended.err and "--match nearest" in ended.err
     assert pd.read_csv(tmp_path / "predictions.csv")["file"].tolist() == [good]
+    assert '"b.edf" lacks O1, which the run needs. It has: PO3, C4' in ended.err
+    assert "Not classified" in (tmp_path / "report.html").read_text()
     filled = run.predictor.classify(lacking, match="nearest")
     assert filled.row()["p_case"] == pytest.approx(run.predictor.predict(good)["p_case"][0])
 
@@ -67,3 +71,26 @@ def test_mlflow_loads_the_model_for_files_and_for_windows(run, tmp_path):
     )
     with pytest.raises(UserError, match=r"shape \(windows, 3, 256\)"):
         model.predict(np.zeros((2, 3, 100), np.float32))
+
+
+def test_a_recording_shorter_than_a_window_is_refused_with_both_lengths(run, tmp_path):
+    signals = [edfio.EdfSignal(np.arange(128.0), 128, label=name) for name in ("C3", "C4", "O1")]
+    edfio.Edf(signals).write(tmp_path / "short.edf")
+    with pytest.raises(UserError, match=r"lasts 1 s, and the run classifies windows of 2 s"):
+        run.predictor.classify(tmp_path / "short.edf")
+
+
+def test_files_are_read_as_the_runs_own_and_one_that_it_trained_on_is_flagged(tmp_path):
+    files = [recording(tmp_path / f"{n}.edf", n, names=("Ch1", "Ch2", "Ch3")) for n in range(9)]
+    rows = [f"{n}.edf,{n},{'ab'[n % 2]}" for n in range(8)]
+    (tmp_path / "t.csv").write_text("\n".join(["file,subject,label", *rows]))
+    words = ["dataset=table", f"dataset.path={tmp_path / 't.csv'}", "model=knn", "explainer=none"]
+    words += ["dataset.rename={Ch1:C3,Ch2:C4,Ch3:O1}", "split=subject_shuffle", "split.folds=1"]
+    run = load_run(eeglens("run", *words).run_id)
+    renamed = [shutil.copy(file, file.replace(".edf", " copy.edf")) for file in files]
+    ended = eeglens("predict", run.id, *renamed, "--out", tmp_path)
+    seen = set(run.splits["subject"][run.splits["role"] != "test"])
+    flagged = pd.read_csv(tmp_path / "predictions.csv")["in_training"]
+    assert flagged.tolist() == [str(n) in seen for n in range(9)] and len(seen) == 6
+    assert ended.out.count("among the recordings that the models were trained on") == 6
+    assert "The channels that it uses most" in (tmp_path / "report.html").read_text()

@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import numpy as np
@@ -27,6 +28,12 @@ def test_the_terminal_shows_the_finding_and_no_library_noise(network):
     assert "95% CI" in ended.out and "eeglens ui" in ended.out
     ours = ("16 people", "Fold ", "Explaining", "Analysing")
     assert [line for line in ended.err.splitlines() if not line.startswith(ours)] == []
+
+
+def test_an_artifacts_path_outlives_the_run_that_gave_it(network):
+    path = package.load_run(network[1].id).path("report.html")
+    gc.collect()
+    assert "<h2>Methods</h2>" in path.read_text()
 
 
 def test_a_run_has_every_listed_metric_and_artifact(network):
@@ -102,6 +109,33 @@ def test_a_leaking_split_is_flagged_in_the_terminal_the_tags_and_the_report():
     assert "leaks" in ended.out and "never seen" not in ended.out
     assert run.tags["eeglens.leaks"] == "true"
     assert "window_kfold leaks" in run.path("report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("counted", "said"),
+    [
+        ("each", "On 16 people, 2 of whom it had seen under another name"),
+        ("once", "On 15 people it had never seen"),
+    ],
+)
+def test_a_person_whose_copy_was_trained_on_is_not_called_unseen(counted, said):
+    copy = ["dataset.plant.copies=1", f"dataset.duplicates={counted}", "explainer=none"]
+    words = [word for word in QUICK if not word.startswith("split.")]
+    assert said in eeglens("run", *words, *copy, "split=leave_one_subject_out").out
+
+
+def test_a_run_on_one_channel_names_bands_and_no_channel():
+    ended = eeglens("run", *QUICK, "dataset.channels=[C3]", "explainer=ablation")
+    assert "bands that it uses most, by" in ended.out and "channels that it uses" not in ended.out
+
+
+def test_scores_without_a_mistake_say_that_their_interval_is_too_narrow():
+    def report(size):
+        ended = eeglens("run", *QUICK, "explainer=none", f"dataset.effect.size={size}")
+        return package.load_run(ended.run_id).path("report.html").read_text()
+
+    assert "had no mistake to resample" in report(10)
+    assert "had no mistake to resample" not in report(0)
 
 
 def test_labels_stay_text_everywhere():

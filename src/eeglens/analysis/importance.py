@@ -13,8 +13,9 @@ from eeglens.analysis.base import Evidence, Finding
 from eeglens.analysis.options import bands_of
 from eeglens.analysis.scope import ALL, Scope, grid, percent, whom
 from eeglens.analysis.shares import Shares, shares_of
-from eeglens.analysis.spectra import band_power, masks_for
+from eeglens.analysis.spectra import band_power
 from eeglens.analysis.statistics import corrected, person_means
+from eeglens.attribution.frequency import masks_for
 from eeglens.core.terminal import track
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ _EVEN = {
     " preference would give it",
     "width": "its share of the frequencies up to half the sampling rate; slow bands exceed that"
     " in most models, merely because EEG is stronger there",
-    "equal": "the same as any other's, though wide or strong bands exceed that in most models",
+    "equal": "the mean of the named bands, though wide or strong ones exceed that in most models",
 }
 _MOST_NAMED = 5
 
@@ -52,6 +53,8 @@ def find_importance(analysis: Importance, evidence: Evidence) -> Finding:
         table = corrected(_tests(scope, shares.rows, kind, names, values, expected), analysis.fdr)
         tables[f"{kind}s"] = table
         arrays[f"{kind}s"] = _by_person(scope, shares, kind, names, values)
+        if kind == "band":
+            arrays["bands"] = arrays["bands"].assign(share_by_decision=_by_decision(scope, shares))
         by_class = table[table["predicted"] == ALL].groupby("label", sort=False)
         told = [_sentence(own, kind, str(label), shares.are_percent) for label, own in by_class]
         sentences += told
@@ -92,7 +95,13 @@ def _even_bands(scope: Scope, shares: Shares, even: str) -> np.ndarray:
             out[places] = percent(np.sqrt(power).sum(axis=1))
     else:
         widths = masks_for(layout.n_times, layout.sfreq, bands).sum(axis=1)
-        out[:] = percent(widths if even == "width" else np.sign(widths))
+        if even == "width":
+            out[:] = percent(widths)
+        else:
+            # The rest, last, may be as little as the Nyquist frequency: it is no band to compare.
+            named = np.flatnonzero(widths[:-1])
+            out[:] = shares.by_kind
+            out[:, named] = _level(shares.by_kind[:, named])
     return out
 
 
@@ -141,6 +150,23 @@ def _by_person(
     coords = {"label": list(groups), "subject": people, kind: names}
     unit = "% of relevance" if shares.are_percent else "Mean effect"
     return xr.Dataset({"share": (list(coords), np.array(means))}, coords, {"unit": unit})
+
+
+def _by_decision(scope: Scope, shares: Shares) -> xr.DataArray:
+    """Return each fold's mean shares for each true and predicted class, or NaN without a window."""
+    rows = shares.rows
+    coords = {
+        "fold": sorted(set(rows["fold"])),
+        "label": [label for label, _ in scope.groups(rows)],
+        "predicted": list(scope.layout.classes),
+        "band": shares.names,
+    }
+    means = xr.DataArray(np.nan, coords, list(coords))
+    for label, mask in scope.groups(rows):
+        own, values = rows[mask], shares.by_kind[mask]
+        for (fold, predicted), places in own.groupby(["fold", "predicted"]).indices.items():
+            means.loc[fold, label, predicted] = scope.mean(values[places], own.iloc[places])
+    return means
 
 
 def _sentence(table: pd.DataFrame, kind: str, label: str, are_percent: bool) -> str:

@@ -93,7 +93,7 @@ def find_prototypes(analysis: Prototypes, evidence: Evidence) -> Finding:
             "band_power": _band_power(scope, windows),
             "windows": windows[[*_CLUSTER, *_WINDOW, *components, "distance"]],
         },
-        arrays={"prototypes": arrays},
+        arrays={"prototypes": arrays.assign_attrs(classes=list(scope.layout.classes))},
         metrics={"clusters": len(clusters), "clusters_of_one_person": alone},
     )
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from eeglens.analysis.base import Evidence
 from eeglens.analysis.options import FoldAnalysis, TestingAnalysis
-from eeglens.analysis.statistics import mean_test, person_means
+from eeglens.analysis.statistics import fold_overlap, mean_test, person_means
 from eeglens.attribution.removal import keras_models
+from eeglens.core.threads import chunks
 from eeglens.data.windows import Windows
 
 #: Stands for every class in a table; the brackets keep it apart from a class of that name.
@@ -31,9 +32,8 @@ class Scope:
         self.layout = evidence.folds[0].windows
         rows = evidence.predictions.reset_index(drop=True)
         rows = rows.assign(position=rows.groupby("fold").cumcount())
-        distinct = len(rows.drop_duplicates(["subject", "recording", "start_seconds", "label"]))
-        size = len(rows) / len(evidence.folds)
-        self._overlap = size / max(distinct - size, 1)
+        people = len({recording.subject for recording in self.layout.recordings})
+        self._overlap = fold_overlap(rows, people)
         self.warnings: list[str] = []
         if analysis.folds == "best":
             scores = {f: _score(own, analysis.best_by) for f, own in rows.groupby("fold")}
@@ -72,9 +72,9 @@ class Scope:
         self, places: np.ndarray, windows: Windows, size: int | None = None
     ) -> Iterator[tuple[np.ndarray, Windows]]:
         """Cut both into pieces that keep memory level."""
-        size = size or max(1, _BATCH_VALUES // (len(windows.channels) * windows.n_times))
-        for first in range(0, len(places), size):
-            yield places[first : first + size], windows.subset(slice(first, first + size))
+        size = size or _BATCH_VALUES // (len(windows.channels) * windows.n_times)
+        for piece in chunks(len(places), size):
+            yield places[piece], windows.subset(piece)
 
     def networks(self, rows: pd.DataFrame) -> Iterator[tuple[np.ndarray, Windows, Any]]:
         """Yield places in ``rows`` with their windows and the Keras model that tested them."""

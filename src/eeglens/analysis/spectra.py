@@ -3,13 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from eeglens.attribution.frequency import band_masks
+from eeglens.attribution.frequency import masks_for
 from eeglens.core.bands import Bands
-
-
-def masks_for(n_times: int, sfreq: float, bands: Bands) -> np.ndarray:
-    """Return which frequencies of so many samples each band holds; ``other`` is last."""
-    return band_masks(np.arange(n_times // 2 + 1) * sfreq / n_times, bands)
 
 
 def band_power(windows: np.ndarray, sfreq: float, bands: Bands) -> np.ndarray:

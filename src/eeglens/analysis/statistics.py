@@ -21,6 +21,16 @@ def person_means(values: np.ndarray, rows: pd.DataFrame) -> pd.DataFrame:
     return _by_person_and_fold(values, rows).groupby("subject").mean()
 
 
+def fold_overlap(rows: pd.DataFrame, people: int) -> float:
+    """Return the size of a test set over that of the rest, from all folds' test windows.
+
+    Random draws leave some of the study's ``people`` untested, who still train the models.
+    """
+    tested = len(rows.drop_duplicates(["subject", "recording", "start_seconds", "label"]))
+    whole, size = tested * people / rows["subject"].nunique(), len(rows) / rows["fold"].nunique()
+    return size / max(whole - size, 1)
+
+
 def mean_test(
     values: np.ndarray,
     rows: pd.DataFrame,
@@ -33,7 +43,7 @@ def mean_test(
     """Test the mean of each column of (windows, cells) against zero, on both sides.
 
     ``rows`` has each window's ``subject`` and ``fold``; NaN marks a missing value. ``overlap`` is
-    the size of a test set over that of the rest. A mean within ``resolution`` is rounding error.
+    that of ``fold_overlap``. A mean within ``resolution`` is rounding error.
     ``t``, ``p`` and the 95% interval are those of the stricter of the two tests. If the rows
     come from a study ``of_several_folds`` but lie in only one, there is no test.
     """
@@ -48,7 +58,8 @@ def mean_test(
     error, df = np.moveaxis(np.array(list(errors.values())), 1, 0)
     df = np.where(df > 0, df, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
-        t = np.where(np.abs(mean) > resolution, mean / error, 0 * error + 0 * mean)
+        t = np.where(np.abs(mean) > resolution, mean / error, 0.0)
+    t[np.isnan(mean + error)] = np.nan
     p = 2 * stats.t.sf(np.abs(t), df)
     half = (stats.t.isf(0.025, df) * error).max(axis=0)
     stricter = np.take_along_axis(t, p.argmax(axis=0)[None], axis=0)[0]

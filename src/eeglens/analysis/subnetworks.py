@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from eeglens.attribution.graph import Graph, Tensor
+from eeglens.attribution.graph import Graph
 from eeglens.attribution.reader import read
 from eeglens.data.windows import Windows
 from eeglens.models.networks.base import Shape
-from eeglens.models.networks.runtime import tf
 from eeglens.models.networks.stock import as_stock
 
 
@@ -21,11 +20,6 @@ def untrained(model: Any, windows: Windows) -> Any:
 def graph_of(model: Any, method: str = "") -> Graph:
     """Return a Keras model's steps."""
     return read(as_stock(model), tuple(model.inputs[0].shape[1:]), method)
-
-
-def tensors(graph: Graph) -> list[list[Tensor]]:
-    """Return the weights as the graph's passes take them."""
-    return [[tf.constant(weight) for weight in step.weights] for step in graph.steps]
 
 
 def after(graph: Graph, value: int) -> Graph | None:

@@ -5,8 +5,9 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
     submod_attrs={
+        "base": ["Explainer", "Explanation"],
         "engine": ["Attributor", "attribute"],
-        "frequency": ["relevance_spectrum", "to_bands", "to_frequency", "to_time_frequency"],
+        "frequency": ["to_bands", "to_frequency"],
         "registry": ["register_rule"],
     },
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,12 +36,17 @@ def output_of(explainer: Ablation, fitted: Fitted) -> str:
     return "probability" if has_features(fitted) else "log_odds"
 
 
+def measure_of(explainer: Ablation, fitted: Fitted) -> Callable[[np.ndarray, int], np.ndarray]:
+    """Return the function that reads ``output_of`` from scores, for one class."""
+    return probability if output_of(explainer, fitted) == "probability" else log_odds
+
+
 def explain_by_ablation(
     explainer: Ablation, fitted: Fitted, windows: Windows, seed: int
 ) -> Explanation:
     """Return ``bands`` with ``by_channel`` and ``by_band``."""
     bands, output = chosen_bands(explainer.bands), output_of(explainer, fitted)
-    measure = probability if output == "probability" else log_odds
+    measure = measure_of(explainer, fitted)
     n_channels, names = len(windows.channels), [*bands, OTHER]
     each = _windows_per_person(explainer, fitted, windows, (n_channels + 1) * (len(names) + 1))
     rows = _sample(windows, each, np.random.default_rng(seed))

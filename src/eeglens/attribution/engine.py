@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -80,9 +79,8 @@ class Attributor:
         self.method.check_backend(backend)
         self._backend = backend
         self._random = np.random.default_rng(seed)
-        self._plain = _Loaded(read(model, shape, method))
-        graph = self._plain.graph
-        self._explained = _Loaded(merge_batch_norm(graph)) if self.method.is_lrp else self._plain
+        self._plain = graph = read(model, shape, method)
+        self._explained = merge_batch_norm(graph) if self.method.is_lrp else graph
         self._passes: dict[tuple[str, int], Callable[..., Tensor]] = {}
         self.n_classes = math.prod(graph.shapes[graph.output])
         # Large kernels are read once a batch, so they earn a larger one.
@@ -98,7 +96,7 @@ class Attributor:
         """Return the map over the input, or over the output of the layer so named."""
         windows = self._check(windows)
         targets = self._targets(target, len(windows))
-        graph, value = self._explained.graph, self._value(layer)
+        graph, value = self._explained, self._value(layer)
         if self.method.name == "random":
             return self._random.random((len(windows), *graph.shapes[value]), np.float32)
         if ("back", value) not in self._passes:
@@ -108,25 +106,20 @@ class Attributor:
 
     def logits(self, windows: np.ndarray) -> np.ndarray:
         """Return the model's logits, of shape (windows, classes)."""
-        return self._forward(windows, self._plain.graph.output).reshape(-1, self.n_classes)
+        return self._forward(windows, self._plain.output).reshape(-1, self.n_classes)
 
     def activations(self, windows: np.ndarray, layer: str) -> np.ndarray:
         """Return the output of the layer so named."""
         return self._forward(windows, self._value(layer))
 
-    @property
-    def layers(self) -> dict[str, Any]:
-        """The stock layers that compute something, by name, in the order in which they run."""
-        return {step.layer.name: step.layer for step in self._plain.graph.steps}
-
     def _backward(self, value: int) -> Callable[..., Tensor]:
         if self._backend == "native":
-            return backward_pass(self._explained.graph, self.method, value)
+            return backward_pass(self._explained, self.method, value)
         if value:
             raise UserError("Only the native backend gives the map at an inner layer.")
         from eeglens.attribution.innvestigate.bridge import Analyzer
 
-        analyzer = Analyzer(self._explained.graph, self.method)
+        analyzer = Analyzer(self._explained, self.method)
 
         def explain(batch: Tensor, _: Any, targets: Tensor) -> np.ndarray:
             logits = self.logits(batch)
@@ -136,24 +129,24 @@ class Attributor:
 
     def _forward(self, windows: np.ndarray, value: int) -> np.ndarray:
         if ("on", value) not in self._passes:
-            self._passes["on", value] = forward_pass(self._plain.graph, value)
+            self._passes["on", value] = forward_pass(self._plain, value)
         return self._run(self._passes["on", value], self._plain, value, self._check(windows))
 
     def _run(
         self,
         function: Callable[..., Tensor],
-        loaded: _Loaded,
+        graph: Graph,
         value: int,
         windows: np.ndarray,
         *more: np.ndarray,
     ) -> np.ndarray:
-        out = np.empty((len(windows), *loaded.graph.shapes[value]), np.float32)
+        out = np.empty((len(windows), *graph.shapes[value]), np.float32)
 
         def fill(rows: slice) -> None:
             first, batch = rows.start, np.asarray(windows[rows], np.float32)
             _check_finite(batch, first, "holds NaN or infinity. Leave it out, or repair it")
             others = [tf.constant(array[rows]) for array in more]
-            out[rows] = function(tf.constant(batch), loaded.weights, *others)
+            out[rows] = function(tf.constant(batch), graph.tensors, *others)
             _check_finite(out[rows], first, "gives NaN or infinity. Check the model's weights")
 
         # These layers are too small to keep several cores busy, so batches go side by side.
@@ -162,7 +155,7 @@ class Attributor:
         return out
 
     def _check(self, windows: np.ndarray) -> np.ndarray:
-        windows, shape = _as_windows(windows), self._plain.graph.shapes[0]
+        windows, shape = _as_windows(windows), self._plain.shapes[0]
         if windows.shape[1:] != shape:
             raise UserError(f"Each window has the shape {windows.shape[1:]}; it must be {shape}.")
         return windows
@@ -170,7 +163,7 @@ class Attributor:
     def _value(self, layer: str | None) -> int:
         if layer is None:
             return 0
-        named = self._plain.graph.named
+        named = self._plain.named
         check_choice("layer", layer, named)
         if len(named[layer]) > 1:
             raise UserError(f'"{layer}" names {len(named[layer])} outputs. Choose another layer.')
@@ -191,17 +184,6 @@ class Attributor:
                 f" numbered from 0 to {self.n_classes - 1}."
             )
         return np.broadcast_to(targets, count).astype(np.int32)
-
-
-class _Loaded:
-    """A graph, and its weights as tensors."""
-
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-
-    @cached_property
-    def weights(self) -> list[list[Tensor]]:
-        return [[tf.constant(weight) for weight in step.weights] for step in self.graph.steps]
 
 
 def _as_windows(windows: Any) -> np.ndarray:

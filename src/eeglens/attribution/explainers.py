@@ -58,7 +58,7 @@ class BandExplainer(Explainer):
         # YAML reads a bare true as a truth value.
         if target == "true" or self.target is True:
             return windows.label[rows]
-        if target not in classes and self.target in range(len(classes)):
+        if target not in classes and type(self.target) is int and 0 <= self.target < len(classes):
             return self.target
         check_choice("explainer.target", target, ["predicted", "true", *classes])
         return classes.index(target)

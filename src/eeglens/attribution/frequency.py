@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import fft
 
 from eeglens.attribution.band_options import check_bands
 from eeglens.core.bands import OTHER, RHYTHMS, Bands
 from eeglens.core.errors import UserError, check_range
+from eeglens.core.threads import chunks
 
 _BLOCK_VALUES = 50_000
 
@@ -94,6 +93,11 @@ def band_masks(frequencies: np.ndarray, bands: Bands) -> np.ndarray:
     return np.array([*masks, ~np.any(masks, axis=0)])
 
 
+def masks_for(n_times: int, sfreq: float, bands: Bands) -> np.ndarray:
+    """Return ``band_masks`` for the Fourier coefficients of so many samples."""
+    return band_masks(_frequencies(n_times, sfreq), bands)
+
+
 def _frequencies(n_times: int, sfreq: float) -> np.ndarray:
     check_range("sfreq", sfreq, above=0, below=np.inf)
     return np.arange(n_times // 2 + 1) * sfreq / n_times
@@ -109,9 +113,8 @@ def _check_pair(windows: np.ndarray, relevance: np.ndarray) -> tuple[np.ndarray,
     return windows, relevance
 
 
-def _blocks(windows: np.ndarray) -> Iterator[slice]:
-    size = max(1, _BLOCK_VALUES // max(1, windows[:1].size))
-    return (slice(first, first + size) for first in range(0, len(windows), size))
+def _blocks(windows: np.ndarray) -> list[slice]:
+    return chunks(len(windows), _BLOCK_VALUES // max(1, windows[:1].size))
 
 
 def _weight(windows: np.ndarray, relevance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

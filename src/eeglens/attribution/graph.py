@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -63,6 +64,13 @@ class Graph:
             for step in self.steps
         )
         return steps, self.output, self.shapes[0]
+
+    @cached_property
+    def tensors(self) -> list[list[Tensor]]:
+        """Each step's weights, as the passes take them."""
+        from eeglens.models.networks.runtime import tf
+
+        return [[tf.constant(weight) for weight in step.weights] for step in self.steps]
 
     def readers(self, value: int) -> list[int]:
         """Return the positions of the steps that read ``value``."""

@@ -43,7 +43,7 @@ _ELEMENTWISE = {
     *("relu", "relu6", "leaky_relu", "elu", "selu", "celu", "gelu", "silu", "mish", "tanh"),
     *("sigmoid", "softplus", "softsign", "hard_sigmoid", "hard_silu", "hard_tanh", "exponential"),
 }
-_PROBABILITIES = {"softmax", "log_softmax", "sigmoid"}
+_PROBABILITIES = {"Softmax", "LogSoftmax", "Sigmoid", "softmax", "log_softmax", "sigmoid"}
 
 
 def to_steps(layer: Any, call: Callable[..., Tensor], constants: Hashable, rank: int) -> list[Step]:
@@ -76,11 +76,10 @@ def to_steps(layer: Any, call: Callable[..., Tensor], constants: Hashable, rank:
 
 def gives_probabilities(step: Step) -> bool:
     """Whether ``step`` is the softmax or sigmoid with which a classifier may end."""
-    if _is_stock(type(step.layer)) and type(step.layer).__name__ in (
-        *("Softmax", "LogSoftmax", "Sigmoid"),
-    ):
-        return True
-    return _is_stock(step.function) and step.function.__name__ in _PROBABILITIES
+    return any(
+        _is_stock(definition) and definition.__name__ in _PROBABILITIES
+        for definition in (type(step.layer), step.function)
+    )
 
 
 def _is_stock(definition: Any) -> bool:

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from eeglens.data.windows import Windows
 
 _BATCH_VALUES = 4_000_000
+#: TensorFlow rounds what is below 1e-38 to zero, so a map with a lower peak than this has holes.
+_FAINTEST = 1e-30
 
 
 class Mapper:
@@ -71,7 +73,9 @@ def explain_fold(explainer: MapExplainer, fitted: Any, windows: Windows, seed: i
         kept = balanced_sample(windows, explainer.time_windows, random)
     names = [*chosen_bands(explainer.bands), OTHER]
     n_channels = len(windows.channels)
-    bands = np.empty((len(windows), n_channels, len(names)), np.float32)
+    # A large epsilon leaves maps of 1e-20, whose power is zero in single precision.
+    precision = float if explainer.frequency == "relevance_spectrum" else np.float32
+    bands, faint = np.empty((len(windows), n_channels, len(names)), precision), False
     time = np.empty((len(kept), n_channels, windows.n_times), np.float32)
     with progress(f"Explaining with {explainer.name}", len(windows)) as advance:
         for group, model in keras_models(fitted, windows, np.arange(len(windows))):
@@ -82,6 +86,7 @@ def explain_fold(explainer: MapExplainer, fitted: Any, windows: Windows, seed: i
                 maps, bands[rows] = mapper(windows.take(rows), explainer.target_of(windows, rows))
                 wanted = np.isin(rows, kept)
                 time[np.searchsorted(kept, rows[wanted])] = maps[wanted]
+                faint |= bool((np.abs(maps).max(axis=(1, 2)) < _FAINTEST).any())
                 advance(len(rows))
 
     def dataset(values: np.ndarray, meaning: str, rows: np.ndarray, **axes: Any) -> xr.Dataset:
@@ -98,7 +103,12 @@ def explain_fold(explainer: MapExplainer, fitted: Any, windows: Windows, seed: i
     if explainer.short_time_seconds:
         centres, frames = _short_time(explainer, windows.subset(kept), time)
         arrays["short_time"] = dataset(frames, _meaning(explainer), kept, band=names, time=centres)
-    return Explanation(arrays)
+    note = (
+        f"In some windows, {explainer.name} gives no relevance, or too little for single precision"
+        f" (below {_FAINTEST:g}), so their shares are missing or wrong."
+    )
+    note += " Lower explainer.epsilon." * ("epsilon" in explainer.method.options)
+    return Explanation(arrays, [note] if faint else [])
 
 
 def _short_time(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from eeglens.attribution.frequency import band_masks
+from eeglens.attribution.frequency import masks_for
 from eeglens.core.bands import Bands
 from eeglens.data.windows import Windows
 from eeglens.models.base import Fitted
@@ -81,8 +81,7 @@ class Removal:
 
     def __init__(self, score: Scorer, window: np.ndarray, sfreq: float, bands: Bands) -> None:
         self.window, self._score = window, score
-        n_times = window.shape[-1]
-        self._masks = band_masks(np.arange(n_times // 2 + 1) * sfreq / n_times, bands)
+        self._masks = masks_for(window.shape[-1], sfreq, bands)
         #: The bands that hold a frequency of this window, as positions; ``other`` is the last band.
         self.held = np.flatnonzero(self._masks.any(axis=1))
         #: The scores of the intact window, as one row.

@@ -124,9 +124,9 @@ def _check(args: argparse.Namespace) -> int:
     study = load_config([*chosen, *args.overrides], args.config_dir).study
     report = inspect_dataset(
         study.dataset,
+        study.channels,
         window_seconds=study.window.seconds,
         folds=study.split.folds if type(study.split) is SubjectKFold else 0,
-        needed=study.channels.names or (),
     )
     _print([json.dumps(asdict(report), indent=2)] if args.json else _dataset_lines(report))
     return 1 if report.problems else 0
@@ -134,8 +134,8 @@ def _check(args: argparse.Namespace) -> int:
 
 def _kind(path: Path, names: Sequence[str], overrides: Sequence[str]) -> str | None:
     """Return the data set that a path is, or None for a single recording."""
+    from eeglens.data.readers.columns import looks_like_samples
     from eeglens.data.readers.formats import TEXT, check_file
-    from eeglens.data.readers.plain import looks_like_samples
 
     if named := [word.partition("=")[2] for word in overrides if word.startswith("dataset=")]:
         return named[-1]

@@ -6,6 +6,7 @@ import gc
 import os
 import signal
 import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -19,6 +20,7 @@ _EXAMPLES = """examples:
   eeglens run                                  a simulated study with a planted effect
   eeglens run dataset=mumtaz model=cnn1d
   eeglens run dataset=table dataset.path=files.csv model=ensemble selector=anova
+  eeglens run experiment=ellis2023
   eeglens run -m model=knn,svm window.seconds=2,4
   eeglens sweep dataset=mumtaz model=knn search=channels_window search.trials=30
   eeglens audit dataset=mumtaz test_dataset=eegmat model=ensemble
@@ -28,11 +30,24 @@ _EXAMPLES = """examples:
 
 
 class _Parser(argparse.ArgumentParser):
+    commands: Sequence[str] = ()
+    takes_experiments = False
+
+    def format_help(self) -> str:
+        if not self.takes_experiments:
+            return super().format_help()
+        from eeglens.study.config import choices
+
+        names = textwrap.fill(", ".join(choices("experiment")), 98)
+        heading = "experiments (experiment=NAME, or the path of a YAML file):"
+        return f"{super().format_help()}\n{heading}\n{textwrap.indent(names, '  ')}\n"
+
     def error(self, message: str) -> NoReturn:
         raise UserError(f"{message}. See `{self.prog} --help`.")
 
 
-def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
+def build_parser() -> _Parser:
+    """Return the parser of every command."""
     parser = _Parser(
         prog="eeglens",
         description="An EEG result you can believe, in one command.",
@@ -42,7 +57,7 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     parser.add_argument("--version", action="version", version=f"eeglens {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
 
-    def command(name: str, summary: str, *, configured: bool = False) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, *, configured: bool = False) -> _Parser:
         sub = subparsers.add_parser(
             name,
             help=summary,
@@ -64,7 +79,12 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
         return sub
 
     run = command("run", "train, test, explain and log", configured=True)
-    run.add_argument("-m", "--multirun", action="store_true", help="run each of KEY=A,B,C")
+    run.add_argument(
+        "-m",
+        "--multirun",
+        action="store_true",
+        help="run each of KEY=A,B,C, or an experiment's grid",
+    )
     run.add_argument("--cfg", action="store_true", help="print the whole config, and stop")
     sweep = command("sweep", "search settings with Optuna, and test the winner", configured=True)
     audit = command("audit", "a run, with every leakage and shortcut check", configured=True)
@@ -73,6 +93,8 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     explain.add_argument("run", metavar="RUN", help=_RUN)
     for sub in (run, sweep, audit, transfer, explain):
         sub.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+    for sub in (run, sweep, audit):
+        sub.takes_experiments = True
 
     predict = command("predict", "classify and explain new recordings", configured=True)
     predict.add_argument("run", metavar="RUN", help=_RUN)
@@ -95,26 +117,29 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     ui = command("ui", "serve the MLflow UI on this machine")
     ui.add_argument("--port", type=int, default=5000, help="the port on loopback (%(default)s)")
     data.configure(command("data", "list, fetch or check data"))
-    return parser, list(subparsers.choices)
+    parser.commands = list(subparsers.choices)
+    return parser
 
 
-def _call(argv: Sequence[str]) -> int:
-    parser, names = _parser()
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Return a command's arguments, with the function that carries it out as ``call``."""
+    parser = build_parser()
+    names = parser.commands
     if argv and not argv[0].startswith("-") and argv[0] not in names:
         raise UserError(
             f"{argv[0]} is not a command.{suggest(argv[0], names)} The commands are:"
             f" {', '.join(names)}."
         )
     args, rest = parser.parse_known_args(argv)
-    if "overrides" in args:  # argparse stops collecting them at the first option
-        args.overrides += [word for word in rest if not word.startswith("-")]
+    for name in vars(args).keys() & {"overrides", "files", "runs"}:
+        # argparse stops collecting them at the first option.
+        getattr(args, name).extend(word for word in rest if not word.startswith("-"))
         rest = [word for word in rest if word.startswith("-")]
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if "call" not in args:
-        parser.print_help()
-        return 0
-    return int(args.call(args) or 0)
+        args.call = lambda _: parser.print_help()
+    return args
 
 
 def _interrupt(number: int, frame: object) -> NoReturn:
@@ -126,10 +151,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     # At Python's default, the collector takes a fifth of the time that imports do.
     gc.set_threshold(50_000)
     before = signal.signal(signal.SIGTERM, _interrupt)
+    words = sys.argv[1:] if argv is None else list(argv)
     try:
-        return _call(sys.argv[1:] if argv is None else argv)
+        args = parse(words)
+        return int(args.call(args) or 0)
     except KeyboardInterrupt:
-        print("\nInterrupted. The same command goes on from what was finished.", file=sys.stderr)
+        resumes = words[:1] in (["run"], ["sweep"], ["audit"])
+        advice = " The same command goes on from what was finished." * resumes
+        print(f"\nInterrupted.{advice}", file=sys.stderr)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

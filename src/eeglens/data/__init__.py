@@ -10,9 +10,10 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "datasets.memory": ["InMemory"],
         "readers.arrays": ["from_array", "from_mne"],
         "readers.formats": ["read_file"],
+        "prepare": ["Prepared"],
         "preprocess": ["Preprocess"],
         "signals": ["Annotation", "Signal"],
         "windowing": ["Windowing"],
-        "windows": ["Recording", "Windows"],
+        "windows": ["Windows"],
     },
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -64,14 +64,18 @@ class Entry:
         return np.load(self.folder / "faults.npy") if self.facts.n_faults else np.empty(0, FAULT)
 
 
-def cleaned(dataset: Dataset, source: Source, settings: Preprocess) -> Entry:
+def cleaned(
+    dataset: Dataset, source: Source, settings: Preprocess, shared: Collection[str] | None = None
+) -> Entry:
     """Return a recording from the cache, first reading and cleaning it if it is not there."""
     key = digest(FORMAT, __version__, reader_key(source.reader), dataset.unit, settings.settings())
+    if shared is not None:
+        key = digest(key, sorted(shared))
     folder = cache_folder("recordings") / key
     if entry := _load(folder):
         return entry
     signal = dataset.read(source)
-    result = clean(source.name, signal, settings)
+    result = clean(source.name, signal, settings, shared)
     facts = Facts(
         key=digest(array_key(result.data), signal.channels, float(result.sfreq)),
         content=content_key(signal.data),

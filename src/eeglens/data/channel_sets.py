@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
-from eeglens.core.errors import UserError
+from eeglens.core.errors import ImpossibleError, UserError
 from eeglens.data.channels import standard_name
+
+
+class MissingChannelError(ImpossibleError):
+    """A recording lacks a channel that was chosen, or that is to be the reference."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +37,11 @@ class ChannelSet:
             raise UserError(
                 f"channels.names has {name} more than once ({', '.join(spellings)}). Keep one."
             )
+
+    @property
+    def stand_ins(self) -> dict[str, str]:
+        """``substitute``, in standard names."""
+        return {standard_name(a): standard_name(b) for a, b in self.substitute.items()}
 
     def __str__(self) -> str:
         if self.names and self.name in ("custom", "all"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from eeglens.core.errors import ImpossibleError
 from eeglens.data import faults as fault
 from eeglens.data import filters, repair
+from eeglens.data.channel_sets import MissingChannelError
 from eeglens.data.channels import on_scalp, standard_name
 from eeglens.data.ica import remove_artifacts
 from eeglens.data.limits import check_size
@@ -31,8 +33,14 @@ class Cleaned:
     ica: dict[str, Any] | None
 
 
-def clean(name: str, signal: Signal, settings: Preprocess) -> Cleaned:
-    """Clean every channel of ``signal``, each of its stretches on its own."""
+def clean(
+    name: str, signal: Signal, settings: Preprocess, shared: Collection[str] | None = None
+) -> Cleaned:
+    """Clean every channel of ``signal``, each of its stretches on its own.
+
+    With ``shared``, only those channels decide the components, the average and the common scale.
+    """
+    counts = np.array([shared is None or channel in shared for channel in signal.channels])
     sfreq = settings.sfreq or signal.sfreq
     settings.check_rate(sfreq, f'"{name}", at {sfreq:g} Hz,')
     check_size(name, len(signal.channels), signal.seconds * sfreq, sfreq)
@@ -43,7 +51,7 @@ def clean(name: str, signal: Signal, settings: Preprocess) -> Cleaned:
     if settings.bad_channels == "interpolate":
         data, faults = _repaired(data, signal.channels, faults, warnings)
     if settings.ica.remove and (sound := ~_mostly_faulty(faults, data.shape)).any():
-        rows = [row for row in repair.placed(signal.channels) if sound[row]]
+        rows = [row for row in repair.placed(signal.channels) if sound[row] and counts[row]]
         faulty = fault.faulty_samples(faults[np.isin(faults["channel"], rows)], data.shape[1])
         data, report = remove_artifacts(
             name, replace(signal, data=data), rows, faulty, settings.ica
@@ -53,11 +61,14 @@ def clean(name: str, signal: Signal, settings: Preprocess) -> Cleaned:
     faults = _moved(faults, signal, stretches, data.shape[1], sfreq)
     dead = fault.shares(faults, data.shape).sum(axis=0) > 0.99
     if settings.reference is not None:
-        rows = _reference_rows(name, signal.channels, settings, faults, data.shape)
+        if settings.reference == "average":
+            rows = _averaged_rows(name, signal.channels, counts, _mostly_faulty(faults, data.shape))
+        else:
+            rows = _named_rows(name, signal.channels, settings.reference)
         data -= data[rows].mean(axis=0)
         faults = _spread(faults, rows, list(range(len(data))))
         dead[rows] |= len(rows) == 1
-    microvolts = _scale(data, faults, dead, settings.scale)
+    microvolts = _scale(data, faults, dead, counts, settings.scale)
     dead_names = [signal.channels[row] for row in np.flatnonzero(dead)]
     return Cleaned(data, sfreq, stretches, faults, microvolts, dead_names, warnings, report)
 
@@ -148,25 +159,22 @@ def _moved(
     return moved
 
 
-def _reference_rows(
-    name: str,
-    channels: tuple[str, ...],
-    settings: Preprocess,
-    faults: np.ndarray,
-    shape: tuple[int, ...],
+def _averaged_rows(
+    name: str, channels: tuple[str, ...], counts: np.ndarray, faulty: np.ndarray
 ) -> list[int]:
-    if settings.reference == "average":
-        usable = ~_mostly_faulty(faults, shape)
-        rows = [channels.index(channel) for channel in on_scalp(channels)]
-        if len(rows) < 2:
-            raise ImpossibleError(
-                f'preprocess.reference=average would leave nothing of "{name}", which has one'
-                " channel. Set it to null."
-            )
-        return [row for row in rows if usable[row]] or rows
-    wanted = [standard_name(label) for label in settings.reference or ()]
-    if missing := [channel for channel in wanted if channel not in channels]:
+    rows = [row for row in map(channels.index, on_scalp(channels)) if counts[row]]
+    if len(rows) < 2:
         raise ImpossibleError(
+            f'preprocess.reference=average needs two scalp channels in "{name}" that every'
+            f" recording has, and finds {len(rows)}. Set it to null."
+        )
+    return [row for row in rows if not faulty[row]] or rows
+
+
+def _named_rows(name: str, channels: tuple[str, ...], reference: Collection[str]) -> list[int]:
+    wanted = [standard_name(label) for label in reference]
+    if missing := [channel for channel in wanted if channel not in channels]:
+        raise MissingChannelError(
             f'preprocess.reference needs {listed(missing)}, which "{name}" lacks.'
             f" It has: {' '.join(channels)}. Choose among those, or use average."
         )
@@ -186,7 +194,9 @@ def _spread(faults: np.ndarray, sources: list[int], targets: list[int]) -> np.nd
     return np.concatenate([faults[~replaced], *spread])
 
 
-def _scale(data: np.ndarray, faults: np.ndarray, dead: np.ndarray, scale: str) -> list[float]:
+def _scale(
+    data: np.ndarray, faults: np.ndarray, dead: np.ndarray, counts: np.ndarray, scale: str
+) -> list[float]:
     """Scale ``data`` in place by its sound samples; return what each channel was divided by."""
     if scale == "none":
         return [1.0] * len(data)
@@ -198,7 +208,8 @@ def _scale(data: np.ndarray, faults: np.ndarray, dead: np.ndarray, scale: str) -
             spreads[channel] = sound.std(dtype=np.float64)
             row -= sound.mean(dtype=np.float64)
     if scale == "recording" and spreads.any():
-        spreads[:] = np.median(spreads[spreads > 0])
+        live = spreads > 0
+        spreads[:] = np.median(spreads[live & counts] if counts[live].any() else spreads[live])
     spreads[spreads == 0] = 1
     data /= spreads[:, None].astype(np.float32)
     return spreads.tolist()

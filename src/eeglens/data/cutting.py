@@ -11,9 +11,9 @@ import numpy as np
 from eeglens.core.errors import ImpossibleError
 from eeglens.data import faults as fault
 from eeglens.data.cache import Entry, Facts
-from eeglens.data.datasets.base import Event
+from eeglens.data.datasets.base import Event, Labels
 from eeglens.data.limits import MAX_WINDOWS
-from eeglens.data.signals import bounds, listed, marks_bad
+from eeglens.data.signals import bounds, listed, marks_bad, seconds_at
 from eeglens.data.windowing import Windowing
 
 TOO_SHORT = "recording or stretch shorter than one window"
@@ -30,9 +30,7 @@ class Cut:
     dropped: Counter[tuple[str, str]]
 
 
-def cut(
-    entry: Entry, labels: str | Sequence[Event], channels: Sequence[str], window: Windowing
-) -> Cut:
+def cut(entry: Entry, labels: Labels, channels: Sequence[str], window: Windowing) -> Cut:
     """Cut a recording that has one label, or labelled events."""
     facts = entry.facts
     length, _ = window.samples(facts.sfreq)
@@ -129,9 +127,7 @@ def _mark_annotated(reasons: np.ndarray, facts: Facts, start: np.ndarray, length
     bad = [mark for mark in facts.annotations if marks_bad(mark.text)]
     if not bad:
         return
-    firsts, onsets = np.array(facts.stretches).T
-    stretch = np.searchsorted(firsts, start, side="right") - 1
-    begin = onsets[stretch] + (start - firsts[stretch]) / facts.sfreq
+    begin = seconds_at(start, facts.stretches, facts.sfreq)
     end, slack = begin + length / facts.sfreq, 0.5 / facts.sfreq
     for onset, duration, _ in bad:
         reasons[(begin + slack < onset + duration) & (end - slack > onset)] = "annotated as bad"

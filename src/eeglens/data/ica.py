@@ -30,8 +30,9 @@ def remove_artifacts(
     """
     if len(rows) < _LEAST_CHANNELS:
         raise ImpossibleError(
-            f'ICA needs {_LEAST_CHANNELS} sound channels at known places, and "{name}" has'
-            f" {len(rows)}. Use preprocess=default, or name the electrodes with dataset.rename."
+            f"ICA needs {_LEAST_CHANNELS} sound channels at known places that every recording has,"
+            f' and finds {len(rows)} in "{name}". Use preprocess=default, or name the electrodes'
+            " with dataset.rename."
         )
     sample, sfreq = _sample(signal, faulty)
     if sample.shape[1] < _LEAST_SECONDS * sfreq or sfreq < 64:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,8 +11,10 @@ import numpy as np
 from eeglens.core.errors import UserError
 from eeglens.core.terminal import track
 from eeglens.data import faults
+from eeglens.data.channel_sets import ChannelSet
 from eeglens.data.channels import on_scalp, standard_name
 from eeglens.data.datasets.base import Dataset, Source
+from eeglens.data.duplicates import about_duplicates
 from eeglens.data.identity import content_key
 from eeglens.data.readers.picking import TRIGGER
 from eeglens.data.remarks import about_amplitudes, about_subjects
@@ -79,9 +80,9 @@ def inspect_signal(name: str, signal: Signal) -> FileReport:
 
 
 def inspect_dataset(
-    dataset: Dataset, *, window_seconds: float, folds: int, needed: Sequence[str] = ()
+    dataset: Dataset, choice: ChannelSet, *, window_seconds: float, folds: int
 ) -> DatasetReport:
-    """Read every recording, and go on past each problem. ``needed`` are a study's channels."""
+    """Read every recording, and go on past each problem."""
     try:
         sources, problems = dataset.survey()
     except UserError as error:
@@ -89,6 +90,7 @@ def inspect_dataset(
     warnings = [warning for source in sources for warning in source.warnings]
     reports: dict[str, FileReport] = {}
     first: dict[str, tuple[str, object]] = {}
+    originals: dict[str, str] = {}
     people: dict[str, set[str]] = {}
     recordings: list[dict[str, Any]] = []
     for source in track(sources, "Checking"):
@@ -109,12 +111,16 @@ def inspect_dataset(
         own = (source.name, source.label or events)
         original = first.setdefault(content_key(signal.data), own)
         if original is not own and report.amplitude_microvolts:
-            same = f'"{source.name}" holds the same signal as "{original[0]}"'
-            if original[1] == own[1]:
-                warnings.append(f"{same}, so it is counted once.")
-            else:
-                problems.append(f"{same} but has another label. Correct it, or remove one.")
-        elif not labels:
+            if original[1] != own[1]:
+                problems.append(
+                    f'"{source.name}" holds the same signal as "{original[0]}" but has another'
+                    " label. Correct it, or remove one."
+                )
+                continue
+            originals[source.name] = original[0]
+            if dataset.duplicates == "once":
+                continue
+        if not labels:
             has = listed(sorted({*report.annotations, *report.triggers}), 12) or "none"
             warnings.append(f'"{source.name}" has no event of any class. It has: {has}.')
         elif report.seconds < window_seconds:
@@ -126,7 +132,8 @@ def inspect_dataset(
             for label in labels:
                 people.setdefault(label, set()).add(source.subject)
 
-    channels = _common_channels(reports, needed, warnings, problems)
+    warnings += about_duplicates(sources, originals, dataset.duplicates)
+    channels = _common_channels(reports, choice, warnings, problems)
     order = [label for label in dataset.class_order() if label in people]
     counts = {label: len(people[label]) for label in [*order, *sorted(people)]}
     warnings += about_amplitudes({name: r.amplitude_microvolts for name, r in reports.items()})
@@ -161,14 +168,19 @@ def _row(source: Source, report: FileReport, labels: Counter[str]) -> dict[str, 
 
 
 def _common_channels(
-    reports: dict[str, FileReport], needed: Sequence[str], warnings: list[str], problems: list[str]
+    reports: dict[str, FileReport], choice: ChannelSet, warnings: list[str], problems: list[str]
 ) -> list[str]:
     every = on_scalp(list(dict.fromkeys(c for report in reports.values() for c in report.channels)))
-    common = [c for c in every if all(c in report.channels for report in reports.values())]
-    for name, report in reports.items():
-        if lacking := [c for c in map(standard_name, needed) if c not in report.channels]:
+    having = {
+        name: {*report.channels, *(a for a, b in choice.stand_ins.items() if b in report.channels)}
+        for name, report in reports.items()
+    }
+    common = [c for c in every if all(c in has for has in having.values())]
+    needed = [standard_name(name) for name in choice.names or ()]
+    for name, has in having.items():
+        if lacking := [c for c in needed if c not in has]:
             problems.append(f'"{name}" lacks {listed(lacking)}, which the chosen channels need.')
-        elif not needed and (lacking := [c for c in every if c not in report.channels]):
+        elif not needed and (lacking := [c for c in every if c not in has]):
             warnings.append(f'"{name}" lacks {listed(lacking)}, so channels=all leaves that out.')
     if reports and not common:
         problems.append("No channel is in every recording. Leave out or rename the odd ones.")

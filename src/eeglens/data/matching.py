@@ -100,6 +100,10 @@ class Matched(Dataset):
     substitute: Mapping[str, str] = field(default_factory=dict)
     labels: Mapping[str, str | None] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "duplicates", self.original.duplicates)
+        super().__post_init__()
+
     def sources(self) -> list[Source]:
         matched = []
         for source in self.original.sources():

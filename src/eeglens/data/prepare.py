@@ -17,14 +17,13 @@ from eeglens.data import remarks
 from eeglens.data.cache import Entry, cleaned
 from eeglens.data.channel_sets import ChannelSet
 from eeglens.data.cutting import Cut, cut
-from eeglens.data.datasets.base import Dataset, Event, Source
+from eeglens.data.datasets.base import Dataset, Labels, Source
+from eeglens.data.duplicates import about_duplicates, find_originals
 from eeglens.data.preprocess import Preprocess
-from eeglens.data.selection import select
+from eeglens.data.selection import Selection, select
 from eeglens.data.signals import listed
 from eeglens.data.windowing import Windowing
 from eeglens.data.windows import Recording, Windows
-
-Labels = str | list[Event]
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,8 @@ class RecordingFacts:
     seconds: float
     date: str | None  # YYYY-MM-DD
     amplitude: float  # the median channel's standard deviation before cleaning, in µV
-    duplicate_of: str | None
+    duplicate_of: str | None  # the recording that is used in its place
+    content: str  # a key of its samples as read
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +68,15 @@ def prepare(
         else source.label
         for source in sources
     }
-    originals = find_duplicates(entries, labels)
-    selection = select(channels, entries)
-    cuts = {
-        name: cut(entry, labels[name], selection.channels, window)
-        for name, entry in selection.entries.items()
-    }
-    for name, original in originals.items():
-        lost = Counter((label, f'same signal as "{original}"') for label in cuts[name].label)
-        cuts[name] = Cut(cuts[name].start[:0], cuts[name].label[:0], lost)
+    originals = find_originals(entries, labels)
+    left_out = originals if dataset.duplicates == "once" else {}
+    selection, cuts = _cut_all(entries, labels, left_out, channels, window)
+    mixing: list[str] = []
+    if preprocess.mixes_channels:
+        alike, mixing = _clean_alike(dataset, _used(sources, cuts), entries, preprocess)
+        if alike:
+            entries |= alike
+            selection, cuts = _cut_all(entries, labels, left_out, channels, window)
     dropped = pd.DataFrame(
         [
             (source.subject, source.name, label, reason, count)
@@ -85,7 +85,7 @@ def prepare(
         ],
         columns=["subject", "recording", "label", "reason", "windows"],
     ).astype({"windows": int})
-    used = [source for source in sources if len(cuts[source.name].start)]
+    used = _used(sources, cuts)
     if not used:
         raise ImpossibleError(remarks.nothing_left(dropped, entries, window))
     windows = _gather(dataset, used, selection.entries, cuts, selection.channels, window)
@@ -95,16 +95,16 @@ def prepare(
     warnings = [
         *(warning for source in sources for warning in source.warnings),
         *remarks.about_files(entries),
-        *remarks.about_duplicates(sources, originals),
+        *about_duplicates(sources, originals, dataset.duplicates),
         *selection.warnings,
-        *remarks.about_montages(entries, preprocess),
+        *mixing,
         *remarks.about_subjects(sources),
         *remarks.about_losses(labels, entries, dropped, windows, dataset.class_order()),
     ]
     content = sorted(
         digest(source.subject, facts.content, facts.original_sfreq, labels[source.name])
         for source in sources
-        if source.name not in originals
+        if source.name not in left_out
         for facts in [entries[source.name].facts]
     )
     return Prepared(
@@ -114,7 +114,7 @@ def prepare(
         dropped=dropped,
         fingerprint=digest(content),
         source=dataset.describe(),
-        recordings=tuple(_facts(s, entries[s.name], originals.get(s.name)) for s in sources),
+        recordings=tuple(_facts(s, entries[s.name], left_out.get(s.name)) for s in sources),
         ica={name: entry.facts.ica for name, entry in entries.items() if entry.facts.ica},
     )
 
@@ -136,28 +136,6 @@ def checked_sources(dataset: Dataset) -> list[Source]:
     return sources
 
 
-def find_duplicates(entries: Mapping[str, Entry], labels: Mapping[str, Labels]) -> dict[str, str]:
-    """Return the first recording with the same signal, for each that repeats one."""
-    first: dict[str, str] = {}
-    originals = {}
-    for name, entry in entries.items():
-        # Blank recordings are alike without being copies, and are dropped anyway.
-        if len(entry.facts.dead) == len(entry.facts.channels):
-            continue
-        original = first.setdefault(entry.facts.content, name)
-        if original == name:
-            continue
-        if labels[name] != labels[original]:
-            both = [labels[original], labels[name]]
-            shown = " and ".join(text if isinstance(text, str) else "its events" for text in both)
-            raise UserError(
-                f'"{original}" and "{name}" hold the same signal but have different labels'
-                f" ({shown}). Correct the label, or remove one of them."
-            )
-        originals[name] = original
-    return originals
-
-
 def _clean_all(
     dataset: Dataset, sources: Sequence[Source], preprocess: Preprocess
 ) -> tuple[dict[str, Entry], list[str]]:
@@ -171,6 +149,57 @@ def _clean_all(
             entries[source.name] = cleaned(dataset, source, common)
     counted = listed([f"{count} at {rate:g} Hz" for rate, count in sorted(rates.items())])
     return entries, [f"The recordings ({counted}) were brought to {common.sfreq:g} Hz."]
+
+
+def _clean_alike(
+    dataset: Dataset, sources: Sequence[Source], entries: Mapping[str, Entry], settings: Preprocess
+) -> tuple[dict[str, Entry], list[str]]:
+    """Clean again the recordings with channels that others lack; return them, and a warning.
+
+    Mixed into the rest, those channels would tell a model which cap a person wore.
+    """
+    caps = {source.name: set(entries[source.name].facts.channels) for source in sources}
+    every = set[str]().union(*caps.values())
+    shared = every.intersection(*caps.values())
+    if shared == every:
+        return {}, []
+    partial = f"Only some recordings have {listed(sorted(every - shared))}"
+    steps = "the average reference, preprocess.scale=recording and ICA"
+    if not shared:
+        return {}, [
+            f"{partial}, and they share no channel, so {steps} use each recording's own. If the"
+            " caps differ between the classes, the label leaks through that: use"
+            " preprocess.scale=channel and no average reference."
+        ]
+    again = {
+        source.name: cleaned(
+            dataset, source, replace(settings, sfreq=entries[source.name].facts.sfreq), shared
+        )
+        for source in track([s for s in sources if caps[s.name] != shared], "Cleaning alike")
+    }
+    return again, [f"{partial}, so {steps} use only the {len(shared)} channels that all have."]
+
+
+def _cut_all(
+    entries: Mapping[str, Entry],
+    labels: Mapping[str, Labels],
+    left_out: Mapping[str, str],
+    channels: ChannelSet,
+    window: Windowing,
+) -> tuple[Selection, dict[str, Cut]]:
+    selection = select(channels, entries)
+    cuts = {
+        name: cut(entry, labels[name], selection.channels, window)
+        for name, entry in selection.entries.items()
+    }
+    for name, original in left_out.items():
+        lost = Counter((label, f'same signal as "{original}"') for label in cuts[name].label)
+        cuts[name] = Cut(cuts[name].start[:0], cuts[name].label[:0], lost)
+    return selection, cuts
+
+
+def _used(sources: Sequence[Source], cuts: Mapping[str, Cut]) -> list[Source]:
+    return [source for source in sources if len(cuts[source.name].start)]
 
 
 def _gather(
@@ -226,4 +255,5 @@ def _facts(source: Source, entry: Entry, original: str | None) -> RecordingFacts
         date=facts.date,
         amplitude=facts.amplitude,
         duplicate_of=original,
+        content=facts.content,
     )

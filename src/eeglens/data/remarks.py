@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eeglens.data.cache import Entry
-from eeglens.data.datasets.base import Event, Source
-from eeglens.data.preprocess import Preprocess
+from eeglens.data.datasets.base import Labels, Source
 from eeglens.data.signals import listed
 from eeglens.data.windowing import Windowing
 from eeglens.data.windows import Windows
@@ -55,38 +54,8 @@ def about_amplitudes(microvolts: Mapping[str, float]) -> list[str]:
     return []
 
 
-def about_montages(entries: Mapping[str, Entry], preprocess: Preprocess) -> list[str]:
-    """Warn if cleaning mixes channels that only some recordings have into those that are used."""
-    owns = [set(entry.facts.channels) for entry in entries.values()]
-    partial = sorted(set.union(*owns) - set.intersection(*owns))
-    if not (partial and preprocess.mixes_channels):
-        return []
-    return [
-        f"Only some recordings have {listed(partial)}, and the average reference,"
-        " preprocess.scale=recording and ICA use all of a recording's channels. If the caps differ"
-        " between the classes, the label leaks through that: use preprocess.scale=channel and a"
-        " reference by name."
-    ]
-
-
-def about_duplicates(sources: Sequence[Source], originals: Mapping[str, str]) -> list[str]:
-    """Name the recordings that repeat another, and people who may thus be one."""
-    subject = {source.name: source.subject for source in sources}
-    remaining = {source.subject for source in sources if source.name not in originals}
-    sentences = []
-    for name, original in originals.items():
-        sentence = f'"{name}" holds the same signal as "{original}", so it is counted once.'
-        if subject[name] != subject[original] and subject[name] in remaining:
-            sentence += (
-                f" If {subject[name]} and {subject[original]} are one person, their other"
-                " recordings leak across the split: give them one name."
-            )
-        sentences.append(sentence)
-    return sentences
-
-
 def about_losses(
-    labels: Mapping[str, str | list[Event]],
+    labels: Mapping[str, Labels],
     entries: Mapping[str, Entry],
     dropped: pd.DataFrame,
     windows: Windows,

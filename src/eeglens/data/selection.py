@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from eeglens.core.errors import ImpossibleError
 from eeglens.data.cache import Entry, Facts, with_copies
-from eeglens.data.channel_sets import ChannelSet
+from eeglens.data.channel_sets import ChannelSet, MissingChannelError
 from eeglens.data.channels import on_scalp, shared_name, standard_name
 from eeglens.data.signals import listed
 
@@ -24,7 +24,7 @@ class Selection:
 
 def select(choice: ChannelSet, entries: Mapping[str, Entry]) -> Selection:
     """Resolve ``choice``, making its substitutions; refuse a recording that lacks a channel."""
-    substitute = {standard_name(a): standard_name(b) for a, b in choice.substitute.items()}
+    substitute = choice.stand_ins
     notes: list[str] = []
     warnings: list[str] = []
     if choice.names is None:
@@ -95,7 +95,7 @@ def _lacks(choice: ChannelSet, name: str, lacking: list[str], has: list[str]) ->
                 f" label: {' and '.join(twins)}, in the file's order. Say which is meant with"
                 f" \"+channels.substitute.{channel}='{twins[0]}'\"."
             )
-    return ImpossibleError(
+    return MissingChannelError(
         f'{choice} needs {listed(lacking, 12)}, which "{name}" lacks.\nIt has: {" ".join(has)}.'
         " Choose other channels, or map one with channels.substitute."
     )

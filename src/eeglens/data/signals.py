@@ -39,6 +39,13 @@ def bounds(stretches: Sequence[Stretch], n_times: int) -> list[tuple[int, int]]:
     return list(zip(firsts, [*firsts[1:], n_times], strict=True))
 
 
+def seconds_at(samples: np.ndarray, stretches: Sequence[Stretch], sfreq: float) -> np.ndarray:
+    """Return when ``samples`` were recorded, which counts the gaps before them."""
+    firsts, onsets = np.array(stretches).T
+    stretch = np.searchsorted(firsts, samples, side="right") - 1
+    return onsets[stretch] + (samples - firsts[stretch]) / sfreq
+
+
 @dataclass(frozen=True, eq=False)
 class Signal:
     """The EEG channels of one recording, under their standard names."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from eeglens.core.errors import UserError
 from eeglens.data.mapped import Stored
-from eeglens.data.signals import CONTINUOUS, Annotation, Stretch
+from eeglens.data.signals import CONTINUOUS, Annotation, Stretch, seconds_at
 
 
 class _Mapped:
@@ -47,12 +47,6 @@ class Recording:
         """Return the start and end in seconds of each annotation with this text, as (marks, 2)."""
         spans = [(a.onset, a.onset + a.duration) for a in self.annotations if a.text == text]
         return np.array(spans, float).reshape(-1, 2)
-
-    def seconds_at(self, samples: np.ndarray) -> np.ndarray:
-        """Return when ``samples`` were recorded, which counts the gaps before them."""
-        firsts, onsets = np.array(self.stretches).T
-        stretch = np.searchsorted(firsts, samples, side="right") - 1
-        return onsets[stretch] + (samples - firsts[stretch]) / self.sfreq
 
 
 # Set afterwards, so that dataclass does not take the descriptor for a default value.
@@ -88,7 +82,7 @@ class Windows:
         for index, recording in enumerate(self.recordings):
             if recording.stretches != CONTINUOUS:
                 own = self.recording == index
-                seconds[own] = recording.seconds_at(self.start[own])
+                seconds[own] = seconds_at(self.start[own], recording.stretches, self.sfreq)
         return seconds
 
     @cached_property

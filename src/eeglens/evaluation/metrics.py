@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from eeglens.core.errors import UserError
 from eeglens.evaluation.predictions import classes_of, probability_columns
 
 RESAMPLES = 2000
@@ -52,12 +53,21 @@ class Tally:
         self.people, self.person = np.unique(
             predictions["subject"].to_numpy(str), return_inverse=True
         )
-        self.label = pd.Index(self.classes).get_indexer(predictions["label"])
+        self.label, predicted = (self._codes(predictions[name]) for name in ("label", "predicted"))
         self.probabilities = predictions[probability_columns(self.classes)].to_numpy(float)
         #: Windows by person, true class and predicted class.
         self.confusion = np.zeros((len(self.people), len(self.classes), len(self.classes)))
-        predicted = pd.Index(self.classes).get_indexer(predictions["predicted"])
         np.add.at(self.confusion, (self.person, self.label, predicted), 1)
+
+    def _codes(self, column: pd.Series) -> np.ndarray:
+        # pandas reads the classes 0 and 1 of a CSV file as numbers.
+        codes = pd.Index(self.classes).get_indexer(column.astype(str))
+        if (codes < 0).any():
+            raise UserError(
+                f'The column {column.name} holds "{column[codes < 0].iloc[0]}", which is none of'
+                f" the classes with a probability column: {', '.join(self.classes)}."
+            )
+        return codes
 
     @cached_property
     def person_label(self) -> np.ndarray | None:

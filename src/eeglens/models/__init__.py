@@ -5,8 +5,11 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
     submod_attrs={
-        "networks.base": ["Network"],
+        "base": ["Fitted", "Model", "Prediction"],
+        "networks.base": ["Network", "Shape"],
+        "networks.fitted": ["FittedNetwork"],
         "networks.published": ["build"],
+        "networks.stock": ["as_stock"],
         "recipe": ["Recipe"],
     },
 )

@@ -34,6 +34,8 @@ class Fitted(ABC):
     history: Mapping[str, Sequence[float]] = {}
     #: The (channel, feature) pairs that a selector kept, if one ran.
     selected: Sequence[tuple[str, str]] | None = None
+    #: If the model chose among others: each one's reliability, and whether it was kept.
+    candidates: Mapping[str, tuple[float, bool]] = {}
     #: Sentences that the reader of a result must see, such as an adaptation of the network.
     notes: Sequence[str] = ()
 
@@ -54,8 +56,13 @@ class Model(ABC):
     """
 
     name: str
-    #: ``network``, ``features`` or ``covariance``; decides which explainers and selectors fit.
+    #: ``network``, ``features``, ``covariance`` or ``fusion``; decides which explainers fit.
     family: ClassVar[str]
+
+    @property
+    def trains_networks(self) -> bool:
+        """Whether the ``train.*`` keys have an effect."""
+        return self.family == "network"
 
     @property
     def auto_explainer(self) -> str:

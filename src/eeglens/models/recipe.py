@@ -34,6 +34,11 @@ class Recipe:
     #: Above 0, adds a copy of each training window with Gaussian noise of this standard
     #: deviation, in the units of the scaled signal.
     noise: float = 0.0
+    #: Above 0, each training window is multiplied by a random factor, and each of its channels by
+    #: another; this is the standard deviation of their logarithms.
+    gain: float = 0.0
+    #: The share of training windows that are given a random reference: the mean of some channels.
+    rereference: float = 0.0
     #: The validation score that stopping, ``plateau`` and ``keep`` follow.
     monitor: Literal["balanced_accuracy", "accuracy", "loss"] = "balanced_accuracy"
     #: Epochs without a better validation score after which training stops; null never stops.
@@ -65,6 +70,8 @@ class Recipe:
         else:
             check_choice("train.class_weights", self.class_weights, ["balanced", "none"])
         check_range("train.noise", self.noise, at_least=0, below=math.inf)
+        check_range("train.gain", self.gain, at_least=0, at_most=3)
+        check_range("train.rereference", self.rereference, at_least=0, at_most=1)
         check_choice("train.monitor", self.monitor, ["balanced_accuracy", "accuracy", "loss"])
         check_range("train.patience", self.patience, at_least=1)
         check_choice("train.keep", self.keep, ["best", "last"])

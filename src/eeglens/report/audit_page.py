@@ -18,6 +18,8 @@ _COLUMNS, _MOST_BARS, _MOST_LEVELS = 3, 10, 8
 def audit_warnings(checks: Sequence[Check]) -> list[str]:
     """Return a short sentence for each check that failed, then for each that warns."""
     raised = sorted((check for check in checks if check.raised), key=lambda c: c.verdict != "fail")
+    # Preparing the data has already named the copies that it left out.
+    raised = [c for c in raised if (c.check, c.verdict) != ("duplicates", "warn")]
     return [f"Audit, {c.check} ({c.verdict}): {c.summary or c.detail}" for c in raised]
 
 

@@ -22,6 +22,7 @@ STYLE: dict[str, Any] = {
     "axes.titlesize": 10,
     "font.size": 9,
     "legend.frameon": False,
+    "savefig.bbox": "tight",  # a title may be wider than a figure of few channels
     "savefig.dpi": 130,
     "svg.fonttype": "none",
     "text.parse_math": False,  # a label such as "$x^$" stays text

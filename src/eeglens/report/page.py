@@ -49,8 +49,8 @@ def styled() -> Iterator[None]:
         yield
 
 
-def write_page(page: Page, folder: Path, name: str = "report.html") -> Path:
-    """Write the page, and each figure as PNG and SVG under ``figures/``."""
+def write_page(page: Page, folder: Path) -> Path:
+    """Write ``report.html``, and each figure as PNG and SVG under ``figures/``."""
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     images = {}
     with styled():
@@ -70,5 +70,6 @@ def write_page(page: Page, folder: Path, name: str = "report.html") -> Path:
     html = templates.get_template("page.html").render(
         page=page, images=images, version=__version__, most_rows=MOST_ROWS
     )
-    (folder / name).write_text(html, encoding="utf-8")
-    return folder / name
+    path = folder / "report.html"
+    path.write_text(html, encoding="utf-8")
+    return path

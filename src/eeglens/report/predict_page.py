@@ -1,6 +1,6 @@
-"""The section that explains one new recording."""
+"""The sections that classify and explain new recordings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -25,6 +25,24 @@ def through_time(windows: pd.DataFrame) -> Figure:
     return figure
 
 
+def overview_section(
+    table: pd.DataFrame, importance: Importance | None, errors: Sequence[str]
+) -> Section:
+    """Return a row for each file, how to read the page, and the files that got no class."""
+    sentences = [
+        "Each probability is the mean over a file's windows and the run's fold models. It is the"
+        " models' belief, not the chance that the person has that class. A file is called"
+        " unlike the training data only if its band powers are far off; one that is not may still"
+        " come from a lab or a group for which the models fail."
+    ]
+    if "conflict" in table:
+        sentences.append(wording.CONFLICT)
+    if importance:
+        sentences.append(f"Relevance, in the figures below: {importance.meaning}")
+    items = [f"Not classified: {error}" for error in errors]
+    return Section("Overview", sentences, tables={"Predictions": table}, items=items)
+
+
 def recording_section(
     number: int, row: Mapping[str, Any], windows: pd.DataFrame, importance: Importance | None
 ) -> Section:
@@ -35,12 +53,14 @@ def recording_section(
         f" {(windows['predicted'] == name).mean():.0%} of its {len(windows)} windows agree."
     ]
     if "conflict" in row:
-        sentences.append(
-            f"The mean conflict between the ensemble's members is {row['conflict']:.2f}."
-        )
+        sentences.append(f"The mean conflict between the members is {row['conflict']:.2f}.")
+    if row["unlike_training"]:
+        sentences.append("It is unlike the training data, so do not rely on that class.")
+    if row["in_training"]:
+        sentences.append("The models were trained on it.")
     figures = {f"{number}_through_time": through_time(windows)}
     if importance:
-        sentences += [importance.meaning, *wording.importance_sentences(importance)]
+        sentences += wording.importance_sentences(importance)
         figures[f"{number}_scalp_map"] = relevance.channel_map(importance)
         figures[f"{number}_channel_by_{importance.kind}"] = relevance.channel_by_kind(importance)
     return Section(row["file"], [" ".join(sentences)], figures)

@@ -12,10 +12,11 @@ from eeglens.data.prepare import Prepared
 from eeglens.evaluation.metrics import Scores, class_table
 from eeglens.report import cleaning, performance, relevance
 from eeglens.report.page import Section
-from eeglens.report.wording import METRICS, capitalised
+from eeglens.report.wording import CONFLICT, METRICS, capitalised
 
 # A longer table of an analysis is for a program to read, from its CSV file.
 MOST_ANALYSIS_ROWS = 30
+_NO_WIDTH = "An interval from 1.00 to 1.00 had no mistake to resample, and is too narrow."
 
 
 def score_table(sides: Mapping[str, Scores]) -> pd.DataFrame:
@@ -34,7 +35,8 @@ def performance_section(predictions: pd.DataFrame, sides: Mapping[str, Scores]) 
         "How well it does",
         [
             "Scores pool the test windows of all folds. A person's vote is the class with the"
-            " highest mean probability over their windows. Intervals come from resampling people."
+            " highest mean probability over their windows. Intervals come from resampling people.",
+            *[_NO_WIDTH] * any((1.0, 1.0) in side.intervals.values() for side in sides.values()),
         ],
         {
             "confusion_matrix": performance.confusion_matrix(predictions),
@@ -46,20 +48,29 @@ def performance_section(predictions: pd.DataFrame, sides: Mapping[str, Scores]) 
 
 
 def members_section(
-    predictions: pd.DataFrame, scores: Mapping[str, Scores], chance: float
+    predictions: pd.DataFrame, scores: Mapping[str, Scores], chance: float, candidates: pd.DataFrame
 ) -> Section:
-    """Return an ensemble's score beside those of its members."""
+    """Return an ensemble's score beside those of its members, and which of them it chose."""
     first = next(iter(scores.values()))
     metrics = {name: capitalised(METRICS[name]) for name in (first.headline, "balanced_accuracy")}
     figures = {"members": performance.intervals(scores, metrics, chance)}
     sentences = []
     if {"conflict", "ignorance"} <= set(predictions):
         figures["conflict"] = performance.conflict(predictions)
+        sentences.append(CONFLICT)
+    tables = {}
+    if len(candidates):
         sentences.append(
-            "Conflict is the belief that the members give to classes that contradict each other;"
-            " ignorance is the belief that the fusion leaves to no class."
+            "Members were chosen on inner folds of the training people. Their test scores are shown"
+            " to describe them: the highest of many is too kind, so report the fusion's."
         )
-    return Section("The fusion and its members", sentences, figures)
+        by_member = candidates.groupby("member", sort=False)
+        chosen = {
+            "mean reliability": by_member["reliability"].mean(),
+            "folds that kept it": by_member["kept"].sum(),
+        }
+        tables["Chosen within the training people"] = pd.DataFrame(chosen).reset_index()
+    return Section("The fusion and its members", sentences, figures, tables)
 
 
 def importance_section(importance: Importance) -> Section:

@@ -14,6 +14,10 @@ METRICS = {
     "roc_auc": "ROC AUC by window",
     "kappa": "Cohen's kappa by window",
 }
+CONFLICT = (
+    "Conflict is the belief that the members give to classes that contradict each other;"
+    " ignorance is the belief that the fusion leaves to no class."
+)
 
 
 def capitalised(text: str) -> str:
@@ -27,11 +31,16 @@ def listing(items: Sequence[str]) -> str:
 
 
 def score_sentences(
-    model: str, scores: Scores, people: int, chance: float, leaks: bool
+    model: str, scores: Scores, people: int, chance: float, leaks: bool, copied: int
 ) -> list[str]:
-    """Say how well the model did, and on whom."""
+    """Say how well the model did, and on whom. It had met a copy of ``copied`` of the people."""
     who = f"{people} {'person' if people == 1 else 'people'}"
-    where = f"windows of {who} whom it was also trained on" if leaks else f"{who} it had never seen"
+    if leaks:
+        where = f"windows of {who} whom it was also trained on"
+    elif copied:
+        where = f"{who}, {copied} of whom it had seen under another name"
+    else:
+        where = f"{who} it had never seen"
     name = scores.headline
     sentences = [
         f"On {where}, {model} reached {'a' if 'balanced' in name else 'an'} {METRICS[name]} of"
@@ -76,6 +85,8 @@ def importance_sentences(importance: Importance) -> list[str]:
             f"The explanation finds no channel or no {importance.kind} that the model relies on."
         ]
     unit = "share of relevance" if importance.shares else "mean effect"
+    if importance.channels.sizes["channel"] == 1:
+        return [f"The {importance.kind}s that it uses most, by {unit}: {kinds}."]
     return [
         f"The channels that it uses most, by {unit}: {channels}.",
         f"The {importance.kind}s that it uses most: {kinds}.",

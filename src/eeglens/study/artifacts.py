@@ -46,6 +46,8 @@ def write_result(result: Result, folder: Path) -> None:
     write_predictions(result.predictions, result.splits, folder)
     write_csv(result.prepared.dropped, folder / "dropped.csv")
     write_audit(result.checks, folder)
+    if len(candidates := result.candidates):
+        write_csv(candidates, folder / "candidates.csv")
     for name, data in result.explanation.arrays.items():
         rows = result.predictions.iloc[data["window"].values]
         described = {

@@ -17,12 +17,13 @@ from eeglens.evaluation.audit.aliases import aliases
 from eeglens.evaluation.audit.artifacts import artifacts
 from eeglens.evaluation.audit.base import Check, skipped
 from eeglens.evaluation.audit.cells import Cells
+from eeglens.evaluation.audit.cleaning import Cleaning
 from eeglens.evaluation.audit.duplicates import duplicates
 from eeglens.evaluation.audit.leakage import window_leakage
 from eeglens.evaluation.audit.metadata import metadata
 from eeglens.evaluation.audit.outside import control_class, outside_controls
 from eeglens.evaluation.audit.permutation import label_permutation, refitted_permutation
-from eeglens.evaluation.audit.shortcuts import Cleaning, mains, out_of_band
+from eeglens.evaluation.audit.shortcuts import mains, out_of_band
 from eeglens.evaluation.audit.survey import raw_levels, raw_recordings
 from eeglens.evaluation.splits import Fold
 from eeglens.study.folds import fit_fold

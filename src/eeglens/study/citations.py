@@ -1,5 +1,9 @@
 """The works to cite for a study's choices."""
 
+from collections.abc import Iterable
+
+from eeglens.data.datasets.base import Dataset
+from eeglens.models.fusion.choice import Fusion
 from eeglens.study.settings import Study
 
 _ELLIS_2023 = (
@@ -33,11 +37,11 @@ _BACH = (
 )
 _DFT_LRP = "Vielhaben et al. (2024). Explainable AI for Time Series via Virtual Inspection Layers."
 
-#: Each work, with the names of the choices that come from it.
+#: Each work, with the names of the choices and methods that come from it.
 _WORKS = {
     _ELLIS_2023: ("cnn1d", "ellis2023", "importance", "interactions", "prototypes"),
     _ELLIS_2022: ("long_filter", "ellis2022", "filters"),
-    _ELLIS_2021: ("sleep_cnn", "ellis2021", "timeline", "covariates"),
+    _ELLIS_2021: ("sleep_cnn", "ellis2021", "timeline", "covariates", "relevance_spectrum"),
     _CUI: ("interpretable_cnn", "cui2023", "faithfulness"),
     _GABDRAKHIMOV: (
         "cnn2d",
@@ -49,14 +53,15 @@ _WORKS = {
         "gabdrakhimov2023",
     ),
     _LAWHERN: ("eegnet",),
-    _BACH: ("lrp_epsilon", "lrp_alpha_beta"),
-    _DFT_LRP: (
-        "lrp_epsilon",
-        "lrp_alpha_beta",
-        "gradient_x_input",
-        "integrated_gradients",
-        "deeplift",
+    "Shafer (1976). A Mathematical Theory of Evidence.": ("ensemble", "fusion"),
+    "Barachant, Bonnet, Congedo and Jutten (2012). Multiclass Brain-Computer Interface"
+    " Classification by Riemannian Geometry.": ("riemann",),
+    "Pion-Tonachini, Kreutz-Delgado and Makeig (2019). ICLabel: An automated"
+    " electroencephalographic independent component classifier, dataset, and website.": (
+        "iclabel",
     ),
+    _BACH: ("lrp_epsilon", "lrp_alpha_beta", "alpha1_beta0"),
+    _DFT_LRP: ("dft_lrp",),
     "Simonyan, Vedaldi and Zisserman (2013). Deep Inside Convolutional Networks.": ("saliency",),
     "Zeiler and Fergus (2014). Visualizing and understanding convolutional networks.": (
         "deconvolution",
@@ -73,14 +78,35 @@ _WORKS = {
 }
 
 
-def citations(study: Study) -> list[str]:
-    """Return the data set's credit, then the works behind the other choices."""
-    chosen = {part.name for part in (study.model, study.preprocess, study.explainer)}
-    chosen |= {analysis.name for analysis in study.planned_analyses()}
-    credit = [
+def training_names(study: Study) -> set[str]:
+    """Return the names of what cleans the signals and classifies them."""
+    members = study.model.members.values() if isinstance(study.model, Fusion) else ()
+    return {
+        study.model.name,
+        *(member.model.name for member in members),
+        study.preprocess.name,
+        *["iclabel"] * bool(study.preprocess.ica.remove),
+    }
+
+
+def explaining_names(study: Study) -> set[str]:
+    """Return the names of what explains and analyses the models."""
+    explainer, analyses = study.explainer, study.planned_analyses()
+    names = {explainer.name, *(analysis.name for analysis in analyses)}
+    names |= {getattr(analysis, "method", "") for analysis in analyses}
+    if getattr(explainer, "conserves", False):
+        names.add("dft_lrp")
+    if getattr(explainer, "frequency", None) == "relevance_spectrum":
+        names.add("relevance_spectrum")
+    return names
+
+
+def citations(datasets: Iterable[Dataset | None], names: set[str]) -> list[str]:
+    """Return the data sets' credits, then the works behind these names."""
+    credits = dict.fromkeys(
         f"Data: {dataset.citation.rstrip('.')}."
         + f" Licence: {dataset.licence}." * bool(dataset.licence)
-        for dataset in (study.dataset, study.test_dataset)
+        for dataset in datasets
         if dataset and dataset.citation
-    ]
-    return credit + [work for work, names in _WORKS.items() if chosen.intersection(names)]
+    )
+    return [*credits, *(work for work, own in _WORKS.items() if names.intersection(own))]

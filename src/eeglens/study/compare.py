@@ -19,6 +19,7 @@ from eeglens.tracking import records
 from eeglens.tracking.store import KIND, Store
 
 NEWEST = 10
+_TEST_COLUMNS = ("first", "second", "people", "difference", "ci_low", "ci_high", "p", "p_holm")
 
 
 def compare(runs: Sequence[str], folder: Path) -> Page:
@@ -70,7 +71,7 @@ def compare(runs: Sequence[str], folder: Path) -> Page:
     write_page(page, folder)
     write_csv(_score_rows(named, scores), folder / "scores.csv")
     write_csv(settings, folder / "settings.csv")
-    write_csv(tests, folder / "paired_tests.csv")
+    write_csv(tests.reindex(columns=_TEST_COLUMNS), folder / "paired_tests.csv")
     return page
 
 

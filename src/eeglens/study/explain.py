@@ -17,7 +17,7 @@ from eeglens.study.folds import prepare_study
 from eeglens.study.publish import Outcome, data_tags, describe, log_settings, publish
 from eeglens.study.result import conclude
 from eeglens.study.stored import StoredRun
-from eeglens.tracking.store import Store
+from eeglens.tracking.store import KIND, Store
 
 _MAY_CHANGE = ("explainer", "analyses", "analysis", "run")
 
@@ -60,7 +60,8 @@ def explain(run: str, overrides: Sequence[str], config_dirs: Sequence[Path] = ()
         result = conclude(study, prepared, source.splits, folds, None)
         tracked.upload(source.path("model"), "model")
         origin = f"The models and the split are those of run {source.id}."
-        page = describe(study, result, origin)
+        # A sweep's winner was not split as its config says.
+        page = describe(study, result, None if source.tags[KIND] in ("run", "audit") else origin)
         return publish(
             tracked, config, result, replace(page, finding=[*page.finding, origin]), Path(folder)
         )

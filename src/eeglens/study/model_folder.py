@@ -4,15 +4,16 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import xarray as xr
+from pydantic import TypeAdapter
 
 from eeglens.core.errors import UserError
 from eeglens.core.formats import FORMAT_VERSION, check_format
-from eeglens.data.windows import Windows
+from eeglens.data.prepare import Prepared
 from eeglens.evaluation.novelty import profiles
-from eeglens.evaluation.splits import people_of
+from eeglens.evaluation.splits import Fold, people_of
 from eeglens.models.base import Fitted
 from eeglens.study.artifacts import write_arrays, write_config
 from eeglens.study.config import Config, load_config
@@ -33,19 +34,27 @@ class StoredModels:
     one_label: bool
     #: The training people's band powers, to tell when a recording is unlike them.
     profiles: xr.DataArray
+    #: Keys of the recordings that any fold was trained or validated on.
+    trained_on: frozenset[str]
 
 
-def write_model_files(folder: Path, config: Config, windows: Windows, n_folds: int) -> None:
+def write_model_files(
+    folder: Path, config: Config, prepared: Prepared, folds: Sequence[Fold]
+) -> None:
     """Describe the folds' models that ``folder`` already holds."""
+    windows = prepared.windows
+    seen = windows.subset(np.unique(np.concatenate([np.r_[f.train, f.val] for f in folds])))
+    names = {windows.recordings[index].name for index in np.unique(seen.recording)}
     described = {
         "format_version": FORMAT_VERSION,
-        "folds": n_folds,
+        "folds": len(folds),
         "one_label": bool(people_of(windows).stratum_names),
         "layout": asdict(Layout.of(windows)),
+        "trained_on": sorted({own.content for own in prepared.recordings if own.name in names}),
     }
     (folder / "model.json").write_text(json.dumps(described, indent=1), encoding="utf-8")
     write_arrays(
-        profiles(windows).drop_vars("subject").to_dataset(name="power"), folder / "profiles.nc"
+        profiles(seen).drop_vars("subject").to_dataset(name="power"), folder / "profiles.nc"
     )
     write_config(config, folder / "config.yaml")
     write_mlmodel(folder)
@@ -60,13 +69,16 @@ def read_models(folder: Path, config_dirs: Sequence[Path] = ()) -> StoredModels:
     except (OSError, json.JSONDecodeError) as error:
         raise UserError(f'"{folder}" holds no whole eeglens model: {error}.') from error
     config = load_config((), config_dirs, read_yaml(folder / "config.yaml"))
-    layout: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in described["layout"].items()
-    }
-    return StoredModels(
-        config,
-        [config.study.model.load(fold_folder(folder, i)) for i in range(described["folds"])],
-        Layout(**layout),
-        described["one_label"],
-        power,
-    )
+    try:
+        return StoredModels(
+            config,
+            [config.study.model.load(fold_folder(folder, i)) for i in range(described["folds"])],
+            TypeAdapter(Layout).validate_python(described["layout"]),
+            described["one_label"],
+            power,
+            frozenset(described.get("trained_on", ())),
+        )
+    except KeyError as error:
+        raise UserError(
+            f'The model in "{folder}" is damaged: its files lack {error}. Train it again.'
+        ) from error

@@ -9,17 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eeglens.core.errors import UserError
+from eeglens.core.errors import UserError, check_choice
+from eeglens.data.channel_sets import MissingChannelError
 from eeglens.data.datasets.base import Reader, Source
 from eeglens.data.datasets.memory import InMemory
+from eeglens.data.identity import content_key
+from eeglens.data.matching import match_signal
+from eeglens.data.prepare import Prepared
 from eeglens.data.readers.formats import read_file
+from eeglens.data.signals import Signal, listed
 from eeglens.data.windows import Windows
 from eeglens.evaluation.novelty import Novelty, novelty, profiles
 from eeglens.evaluation.predictions import prediction_table, probability_columns
 from eeglens.models.averaging import predict_with_all
 from eeglens.study.model_folder import StoredModels
+from eeglens.study.settings import Study
 from eeglens.study.transfer.settings import Transfer
-from eeglens.study.transfer.target import prepare_like
+from eeglens.study.transfer.target import Layout, match_advice, needed_channels, prepare_like
 
 
 @dataclass(frozen=True)
@@ -30,14 +36,21 @@ class Classified:
     windows: Windows
     table: pd.DataFrame  # a row for each window
     novelty: Novelty
+    in_training: bool
     warnings: list[str]
 
     def row(self) -> dict[str, object]:
         """Return its class, with the mean over its windows of each probability."""
         means = self.table.drop(columns=["start_seconds", "predicted"]).mean()
         best = int(np.argmax(means[probability_columns(self.windows.classes)]))
-        decided = {"file": self.file, "predicted": self.windows.classes[best], **means}
-        return decided | {"windows": len(self.windows), "unlike_training": self.novelty.unlike}
+        return {
+            "file": self.file,
+            "predicted": self.windows.classes[best],
+            **means,
+            "windows": len(self.windows),
+            "unlike_training": self.novelty.unlike,
+            "in_training": self.in_training,
+        }
 
 
 @dataclass(frozen=True)
@@ -61,30 +74,36 @@ class Predictor:
     ) -> Classified:
         """Clean, cut and classify one file. ``match`` is as ``transfer.match``."""
         study, layout, path = self.stored.config.study, self.stored.layout, Path(file)
-        adapted = study.transfer.adapt != "none"
-        study = replace(
-            study,
-            window=replace(study.window, offset=0.0),
-            transfer=Transfer(match=match or study.transfer.match),
-        )
-        source = Source(path.name, path.stem, "unknown", Reader(read_file, path, sfreq=sfreq))
+        match = match or study.transfer.match
+        check_choice("match", match, ("name", "nearest", "interpolate"))
+        rename = getattr(study.dataset, "rename", None)
+        reader = Reader(read_file, path, sfreq=sfreq, rename=rename)
+        source = Source(path.name, path.stem, "unknown", reader)
         dataset = InMemory(name=path.name, recordings=(source,), unit=unit)
-        prepared = prepare_like(study, dataset, layout, "--match ")
+        signal = dataset.read(source)
+        uncued = replace(
+            study, window=replace(study.window, offset=0.0), transfer=Transfer(match=match)
+        )
+        prepared = _prepared(uncued, dataset, signal, layout)
         windows = replace(prepared.windows, classes=layout.classes)
         table = self._table(windows)
         windows = replace(windows, label=pd.Index(layout.classes).get_indexer(table["predicted"]))
         found = novelty(profiles(windows)[0], self.stored.profiles)
+        known = content_key(signal.data) in self.stored.trained_on
         warnings = list(prepared.warnings)
-        if adapted:
-            warnings.append("The run's transfer.adapt is not applied to single recordings.")
+        if known:
+            warnings.append(
+                f'"{path.name}" is among the recordings that the models were trained on, so its'
+                " class says nothing of how well they do."
+            )
         if found.unlike:
             warnings.append(
                 f'"{path.name}" is less like the {len(self.stored.profiles)} training people than'
                 f" any of them is like the others: its {found.band} power at {found.channel} is"
-                f" {found.ratio:.2g} times their median. Do not rely on its class; check its unit,"
-                " reference and artifacts."
+                f" {float(f'{found.ratio:.2g}'):g} times their median. Do not rely on its class;"
+                " check its unit, reference and artifacts."
             )
-        return Classified(os.fspath(file), windows, table, found, warnings)
+        return Classified(os.fspath(file), windows, table, found, known, warnings)
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """Classify files (paths, or a table with a column ``file``), or else an array of windows.
@@ -95,6 +114,8 @@ class Predictor:
             return self._table(self._windows(model_input)).drop(columns="start_seconds")
         files: Iterable[Any] = model_input
         if isinstance(model_input, pd.DataFrame):
+            if "file" not in model_input:
+                raise UserError('The table has no column "file". List the recordings under it.')
             files = model_input["file"]
         elif isinstance(model_input, str | os.PathLike):
             files = [model_input]
@@ -113,3 +134,22 @@ class Predictor:
         uncached = tuple(replace(recording, key="") for recording in windows.recordings)
         zscore = self.stored.config.study.window.zscore
         return replace(windows, recordings=uncached, classes=layout.classes, zscore=zscore)
+
+
+def _prepared(study: Study, dataset: InMemory, signal: Signal, layout: Layout) -> Prepared:
+    """Clean and cut one file. A run's advice, to change its settings, would be of no use here."""
+    if signal.seconds < study.window.seconds:
+        raise UserError(
+            f'"{dataset.name}" lasts {signal.seconds:g} s, and the run classifies windows of'
+            f" {study.window.seconds:g} s. Give a longer recording."
+        )
+    try:
+        return prepare_like(study, dataset, layout)
+    except MissingChannelError as error:
+        needed, method = needed_channels(study, layout), study.transfer.match
+        offered = match_signal(signal, needed, method, study.channels.substitute).channels
+        raise UserError(
+            f'"{dataset.name}" lacks {listed([n for n in needed if n not in offered], 12)}, which'
+            f" the run needs. It has: {listed(signal.channels, 32)}."
+            f" {match_advice(method, '--match ')}"
+        ) from error

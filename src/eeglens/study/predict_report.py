@@ -2,23 +2,24 @@
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from eeglens.attribution.importance import Importance, importance, join
+from eeglens.attribution.base import Explainer
 from eeglens.core.errors import UserError
 from eeglens.core.tables import write_csv
 from eeglens.core.terminal import track
-from eeglens.evaluation.shift import spread_sample
+from eeglens.evaluation.metrics import Scores
 from eeglens.report import wording
 from eeglens.report.page import Page, styled, write_page
-from eeglens.report.predict_page import recording_section
-from eeglens.study.config import load_choice
+from eeglens.report.predict_page import overview_section, recording_section
+from eeglens.study.config import load_choice, load_config
+from eeglens.study.importance import importance_for_all
 from eeglens.study.model_folder import StoredModels
-from eeglens.study.predict import Classified
+from eeglens.study.settings import Study
 from eeglens.study.stored import StoredRun
 
 NO_DEVICE = (
@@ -41,50 +42,71 @@ def predict_files(
         raise UserError("\n".join(errors))
     table, stored = pd.DataFrame(one.row() for one in done), predictor.stored
     write_csv(table, csv or folder / "predictions.csv")
-    write_csv(pd.concat(one.table.assign(file=one.file) for one in done), folder / "windows.csv")
-    with styled():
-        sections = [
-            recording_section(number, one.row(), one.table, _explained(stored, one))
-            for number, one in enumerate(track(done, "Explaining"), 1)
-        ]
-    warnings = [
-        *_about_the_run(run, stored),
-        *dict.fromkeys(w for one in done for w in one.warnings),
+    windows = pd.concat(one.table.assign(file=one.file) for one in done)
+    write_csv(windows.set_index("file").reset_index(), folder / "windows.csv")
+    explainer = _explainer(load_config((), stored.config.config_dirs, run.config).study)
+    importances = [
+        importance_for_all(explainer, stored.folds, one.windows, each=_EXPLAINED, seed=0)
+        for one in track(done, "Explaining")
     ]
-    page = Page(f"Predictions of {run.name}", [*_track_record(run), NO_DEVICE], warnings, sections)
-    with tempfile.TemporaryDirectory() as scratch:
+    sections = [overview_section(table, importances[0], errors)]
+    with styled():
+        for number, (one, importance) in enumerate(zip(done, importances, strict=True), 1):
+            sections.append(recording_section(number, one.row(), one.table, importance))
+    warnings = [
+        *dict.fromkeys(warning for one in done for warning in one.warnings),
+        *_about_the_run(run, stored),
+    ]
+    page = Page(f"Predictions of {run.name}", [NO_DEVICE, *_track_record(run)], warnings, sections)
+    with tempfile.TemporaryDirectory() as scratch:  # or figures of earlier files would stay behind
         (folder / "report.html").write_bytes(write_page(page, Path(scratch)).read_bytes())
     return table, page, errors
 
 
-def _explained(stored: StoredModels, one: Classified) -> Importance | None:
-    explainer = stored.config.study.explainer
-    if explainer.name == "permutation":  # it swaps features between classes; a file has one
-        explainer = load_choice("explainer", "ablation")
-    sample = one.windows.subset(spread_sample(one.windows, _EXPLAINED))
-    parts = [explainer.explain(model, sample, seed=0) for model in stored.folds]
-    joined = join(parts, [len(sample)] * len(parts))
-    return importance(joined, np.tile(sample.subject, len(parts)))
+def _explainer(study: Study) -> Explainer:
+    """Return the run's explainer if it can explain one unlabelled file, or else ablation."""
+    explainer: Any = study.explainer
+    # Permutation swaps features between classes, and a file has one.
+    if explainer.name in ("none", "random", "permutation"):
+        return load_choice("explainer", "ablation")
+    if str(getattr(explainer, "target", "")).lower() == "true":
+        return replace(explainer, target="predicted")
+    return explainer
+
+
+def _test_scores(run: StoredRun) -> Scores | None:
+    """Return the run's headline score, if it has one with an interval."""
+    for name in ("subject_balanced_accuracy", "balanced_accuracy"):
+        key = f"test/{name}"
+        if f"{key}_ci_low" in run.metrics:
+            interval = run.metrics[f"{key}_ci_low"], run.metrics[f"{key}_ci_high"]
+            return Scores({name: run.metrics[key]}, {name: interval})
+    return None
 
 
 def _track_record(run: StoredRun) -> list[str]:
-    for name in ("subject_balanced_accuracy", "balanced_accuracy"):
-        if f"test/{name}_ci_low" in run.metrics:
-            value, low, high = (
-                run.metrics[f"test/{name}{end}"] for end in ("", "_ci_low", "_ci_high")
-            )
-            return [
-                f"On its own data set, run {run.id[:8]} had a {wording.METRICS[name]} of"
-                f" {value:.2f} (95% CI {low:.2f} to {high:.2f}). On another lab's it may do far"
-                " worse."
-            ]
-    return []
+    if not (scores := _test_scores(run)):
+        return []
+    return [
+        f"On its own data set, run {run.id[:8]} had a {wording.METRICS[scores.headline]} of"
+        f" {scores.text(scores.headline)}. On another lab's it may do far worse."
+    ]
 
 
 def _about_the_run(run: StoredRun, stored: StoredModels) -> list[str]:
     warnings = []
     if run.tags["eeglens.leaks"] == "true":
         warnings.append("The run's split leaked, so its score says nothing about new people.")
+    if scores := _test_scores(run):
+        warnings += wording.chance_warnings(scores, 1 / len(stored.layout.classes))
+    audit = {key: value for key, value in run.tags.items() if key.startswith("audit.")}
+    if failed := sorted(key.removeprefix("audit.") for key in audit if audit[key] == "fail"):
+        warnings.append(
+            f"The run failed its audit ({wording.listing(failed)}), so its models may rest on a"
+            " flaw of the training data. Its report says how."
+        )
+    if stored.config.study.transfer.adapt != "none":
+        warnings.append("The run's transfer.adapt is not applied to single recordings.")
     if not stored.one_label:
         warnings.append(
             "The run's classes change within a recording, so a file's class is only the one that"

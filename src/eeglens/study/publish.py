@@ -59,22 +59,18 @@ def log_settings(tracked: Run, config: Config, prepared: Prepared) -> None:
     )
 
 
-def leaks(result: Result) -> bool:
-    """Whether anyone was on two sides of a fold, whatever the split calls itself."""
-    return bool(result.splits.duplicated(["fold", "subject"]).any())
-
-
 def describe(study: Study, result: Result, protocol: str | None = None) -> Page:
     """Return a run's page. ``protocol`` replaces the account of the split in the methods."""
     people, model = result.predictions["subject"].nunique(), study.model.name
-    finding = wording.score_sentences(model, result.test, people, result.chance, leaks(result))
-    model_notes = list(dict.fromkeys(note for fold in result.folds for note in fold.fitted.notes))
+    finding = wording.score_sentences(
+        model, result.test, people, result.chance, result.leaks, len(result.copied)
+    )
     warnings = [
-        *[LEAK_WARNING] * leaks(result),
+        *[LEAK_WARNING] * result.leaks,
         *wording.chance_warnings(result.test, result.chance),
         *audit_page.audit_warnings(result.checks),
         *(warning for found in result.findings for warning in found.warnings),
-        *model_notes,
+        *result.model_notes,
         *result.prepared.warnings,
     ]
     sides = {"test": result.test} | ({"validation": result.validation} if result.validation else {})
@@ -85,7 +81,11 @@ def describe(study: Study, result: Result, protocol: str | None = None) -> Page:
         ]
         if result.members:
             scores = {model: result.test, **result.members}
-            sections.append(run_page.members_section(result.predictions, scores, result.chance))
+            sections.append(
+                run_page.members_section(
+                    result.predictions, scores, result.chance, result.candidates
+                )
+            )
         if result.importance:
             finding += wording.importance_sentences(result.importance)
             sections.append(run_page.importance_section(result.importance))

@@ -39,6 +39,39 @@ class Result:
         """The balanced accuracy of guessing."""
         return 1 / self.predictions["label"].nunique()
 
+    @property
+    def leaks(self) -> bool:
+        """Whether anyone was on two sides of a fold, whatever the split calls itself."""
+        return bool(self.splits.duplicated(["fold", "subject"]).any())
+
+    @property
+    def copied(self) -> set[str]:
+        """The test people whose fold's model met one of their signals under another name."""
+        used = {recording.name for recording in self.prepared.windows.recordings}
+        signals = pd.DataFrame(
+            [(r.subject, r.content) for r in self.prepared.recordings if r.name in used],
+            columns=["subject", "content"],
+        )
+        rows = self.splits.merge(signals, on="subject")
+        tested = rows["role"] == "test"
+        pairs = rows[tested].merge(rows[~tested], on=["fold", "content"], suffixes=("", "_met"))
+        return set(pairs["subject"][pairs["subject"] != pairs["subject_met"]])
+
+    @property
+    def model_notes(self) -> list[str]:
+        """What the folds' models ask the reader to know, each once."""
+        return list(dict.fromkeys(note for fold in self.folds for note in fold.fitted.notes))
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """What each fold's model chose among; empty for a model that chooses nothing."""
+        rows = [
+            (index, name, *facts)
+            for index, fold in enumerate(self.folds)
+            for name, facts in fold.fitted.candidates.items()
+        ]
+        return pd.DataFrame(rows, columns=["fold", "member", "reliability", "kept"])
+
     def metrics(self) -> dict[str, float]:
         """Return every metric by its name in MLflow."""
         windows = self.prepared.windows
@@ -76,10 +109,10 @@ def conclude(
     validation: Scores | None,
     target: Prepared | None = None,
 ) -> Result:
-    """Score the folds, explain every test window, test on ``target``, analyse and audit."""
+    """Score the folds, explain their test windows, test on ``target``, analyse and audit."""
     predictions = pooled_predictions(folds)
     if study.explainer.name != "none":
-        say(f"Explaining {len(predictions)} test windows with {study.explainer.name}")
+        say(f"Explaining test windows with {study.explainer.name}")
     parts = [
         study.explainer.explain(fold.fitted, fold.windows, seed=study.seed)
         for fold in track(folds, "Explaining folds")

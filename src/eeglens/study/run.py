@@ -49,9 +49,10 @@ def announce(prepared: Prepared, leaks: bool) -> None:
     windows = prepared.windows
     for text in [*prepared.warnings, *[LEAK_WARNING] * leaks]:
         warn(text)
+    channels = len(windows.channels)
     say(
         f"{len(set(windows.subject))} people, {len(windows)} windows of"
-        f" {windows.n_times / windows.sfreq:g} s, {len(windows.channels)} channels at"
+        f" {windows.n_times / windows.sfreq:g} s, {channels} channel{'s' * (channels != 1)} at"
         f" {windows.sfreq:g} Hz; classes: {', '.join(windows.classes)}"
     )
 
@@ -76,7 +77,7 @@ def train_and_explain(
             finished.append(fold)
             _log_fold(tracked, fold, index)
             advance(1)
-    write_model_files(space.model, config, windows, len(folds))
+    write_model_files(space.model, config, prepared, folds)
     tracked.upload(space.model, "model")
     validation = score(pd.concat([fold.validation for fold in finished]))
     tested = [fold.tested for fold in finished]

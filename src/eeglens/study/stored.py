@@ -1,5 +1,6 @@
 """Opens a stored run."""
 
+import atexit
 import os
 import shutil
 import tempfile
@@ -31,7 +32,7 @@ class StoredRun:
         self.metrics, self.tags = dict(record.metrics), dict(record.tags)
         self._run, self._config_dirs = store.open(record.id), config_dirs
         self._folder = Path(tempfile.mkdtemp(prefix="eeglens-"))
-        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._removal = weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
 
     def __repr__(self) -> str:
         return f"StoredRun({self.id}, {self.name!r})"
@@ -41,7 +42,13 @@ class StoredRun:
         return local if local.exists() else self._run.download(artifact, self._folder)
 
     def path(self, artifact: str) -> Path:
-        """Return a local copy of an artifact, which lasts as long as this object."""
+        """Return a local copy of an artifact, which lasts until the program ends."""
+        # The caller may keep the path and drop the run, as `load_run().path(...)` does.
+        if self._removal.detach():
+            atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
+        return self._require(artifact)
+
+    def _require(self, artifact: str) -> Path:
         if path := self._fetch(artifact):
             return path
         why = "" if self.status == "FINISHED" else f", since its status is {self.status}"
@@ -52,19 +59,19 @@ class StoredRun:
     @cached_property
     def config(self) -> dict[str, Any]:
         """The contents of config.yaml."""
-        return read_yaml(self.path("config.yaml"))
+        return read_yaml(self._require("config.yaml"))
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """One row for each test window."""
         return read_csv(
-            self.path("predictions.csv"), ("subject", "recording", "label", "predicted")
+            self._require("predictions.csv"), ("subject", "recording", "label", "predicted")
         )
 
     @cached_property
     def splits(self) -> pd.DataFrame:
         """Each person's role in each fold."""
-        return read_csv(self.path("splits.csv"), ("subject", "role"))
+        return read_csv(self._require("splits.csv"), ("subject", "role"))
 
     @cached_property
     def relevance(self) -> dict[str, xr.DataArray]:
@@ -82,7 +89,7 @@ class StoredRun:
     @cached_property
     def predictor(self) -> Predictor:
         """The mean of the folds' models: ``predictor.predict(files)`` gives a table."""
-        return Predictor(read_models(self.path("model"), self._config_dirs))
+        return Predictor(read_models(self._require("model"), self._config_dirs))
 
     @property
     def models(self) -> list[Fitted]:

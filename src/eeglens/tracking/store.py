@@ -2,6 +2,8 @@
 
 import functools
 import re
+import shlex
+import sqlite3
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -18,6 +20,7 @@ from eeglens.core.errors import UserError
 from eeglens.core.formats import FORMAT_VERSION
 from eeglens.tracking import records
 from eeglens.tracking.location import Location, TrackingError, without_password
+from eeglens.tracking.moved import follow_artifacts
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -32,7 +35,7 @@ def _guarded(method: Callable[P, T]) -> Callable[P, T]:
     def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
         try:
             return method(*args, **kwargs)
-        except (MlflowException, SQLAlchemyError, OSError) as error:
+        except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
             reason = without_password(str(error).strip().splitlines()[0])[:300]
             raise TrackingError(
                 f"The tracking store {Location.current()} failed: {reason.rstrip('.')}."
@@ -129,6 +132,20 @@ class Run:
         self.set_status("FINISHED")
 
 
+def _connect(location: Location) -> MlflowClient:
+    try:
+        return MlflowClient(location.uri)
+    except MlflowException as error:
+        if "database schema" not in error.message:  # MLflow gives it no code of its own
+            raise
+        # Not done unasked: it would lock out whoever shares the store with an older MLflow.
+        raise TrackingError(
+            f"The tracking store {location} was made by another version of MLflow. If that was"
+            " newer, upgrade MLflow. If older, back the store up and run:"
+            f" mlflow db upgrade {shlex.quote(without_password(location.uri))}"
+        ) from error
+
+
 class Store:
     """The store that ``MLFLOW_TRACKING_URI`` names, by default ``mlruns/mlflow.db``."""
 
@@ -143,7 +160,9 @@ class Store:
                 " or set MLFLOW_TRACKING_URI."
             )
         with self._alone():
-            self._client = MlflowClient(self.location.uri)
+            self._client = _connect(self.location)
+            if database:
+                follow_artifacts(database)
 
     @contextmanager
     def _alone(self) -> Iterator[None]:

@@ -15,9 +15,10 @@ from eeglens.data.preprocess import Preprocess
 from eeglens.data.windowing import Windowing
 from eeglens.evaluation.audit.aliases import aliases
 from eeglens.evaluation.audit.cells import Cells
+from eeglens.evaluation.audit.cleaning import Cleaning
 from eeglens.evaluation.audit.duplicates import duplicates
 from eeglens.evaluation.audit.metadata import metadata
-from eeglens.evaluation.audit.shortcuts import Cleaning, mains, out_of_band
+from eeglens.evaluation.audit.shortcuts import mains, out_of_band
 from eeglens.evaluation.audit.survey import raw_levels, raw_recordings
 
 AS_RECORDED = Preprocess(band=None)

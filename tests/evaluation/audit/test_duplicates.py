@@ -65,6 +65,12 @@ def test_identical_recordings_within_the_test_data_set_warn():
     assert '"S01" and "S03" of test_dataset' in check.summary
 
 
+def test_identical_recordings_that_are_all_used_fail_however_short():
+    short = simulated(plant={"copies": 1}, subjects=6, seconds=3.0, duplicates="each")
+    check = Audited(short).duplicates()
+    assert (check.verdict, check.figure) == ("fail", 1)
+
+
 def test_a_calibration_wave_and_electrode_pops_that_everyone_shares_are_no_copy():
     def calibrate(index, signal):
         data = signal.data.copy()

@@ -23,7 +23,7 @@ def slower(signal):
     [
         ("channel count", lambda s: replace(s, others=("ECG",)), AS_RECORDED, "warn"),
         ("channel count", more_eeg, AS_RECORDED, "warn"),
-        ("channel count", more_eeg, Preprocess(reference="average"), "fail"),
+        ("channel count", more_eeg, Preprocess(reference="average"), "warn"),
         ("sampling rate", slower, Preprocess(), "warn"),
         ("sampling rate", slower, AS_RECORDED, "fail"),
         ("duration", lambda s: replace(s, data=s.data[:, :4000]), AS_RECORDED, "warn"),

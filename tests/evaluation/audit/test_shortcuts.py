@@ -8,7 +8,7 @@ from scipy import stats
 from eeglens.data.datasets.mumtaz import Mumtaz
 from eeglens.data.preprocess import Preprocess
 from eeglens.data.signals import Annotation, Signal, Stretch
-from eeglens.evaluation.audit.shortcuts import Cleaning
+from eeglens.evaluation.audit.cleaning import Cleaning
 from eeglens.evaluation.audit.spectra import bands_at, block_levels
 from tests.evaluation.audit.made import CHANNELS, Audited, changed, simulated, with_tone
 

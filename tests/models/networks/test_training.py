@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,7 +27,9 @@ def numbered(count, n_times=4):
 @given(st.integers(1, 40), st.integers(1, 50))
 def test_an_epoch_shows_every_window_with_its_label_in_equal_batches(count, batch_size):
     windows = numbered(count)
-    batches = list(TrainingStream(windows, batch_size, 0, np.random.default_rng(0)).epoch())
+    batches = list(
+        TrainingStream(windows, Recipe(batch_size=batch_size), np.random.default_rng(0)).epoch()
+    )
     x, label = map(np.concatenate, zip(*batches, strict=True))
     position = (x[:, 0, 0] / 100).astype(int)
     assert set(position) == set(range(count))
@@ -36,13 +39,35 @@ def test_an_epoch_shows_every_window_with_its_label_in_equal_batches(count, batc
 
 
 def test_noise_doubles_the_training_set_once():
-    stream = TrainingStream(numbered(10, 2000), 5, 0.7, np.random.default_rng(0))
+    stream = TrainingStream(
+        numbered(10, 2000), Recipe(batch_size=5, noise=0.7), np.random.default_rng(0)
+    )
     first, second = (np.concatenate([x for x, _ in stream.epoch()]) for _ in range(2))
     np.testing.assert_allclose(np.sort(first.std(axis=(1, 2))), [0] * 10 + [0.7] * 10, atol=0.03)
     assert not np.array_equal(first, second)
     assert np.array_equal(np.unique(first, axis=0), np.unique(second, axis=0))
     copies = first[first.std(axis=(1, 2)) > 0.1].reshape(10, -1)
     assert np.abs(np.corrcoef(copies) - np.eye(10)).max() < 0.1
+
+
+def test_gains_are_log_normal_for_each_window_and_each_channel():
+    windows = Windows.from_arrays(np.ones((2000, 3, 2)), [0] * 2000, [0] * 2000, 8, list("abc"))
+    stream = TrainingStream(windows, Recipe(gain=0.3), np.random.default_rng(0))
+    logarithms = np.log(np.concatenate([x for x, _ in stream.epoch()])[:, :, 0])
+    np.testing.assert_allclose(np.cov(logarithms.T), 0.09 * (1 + np.eye(3)), atol=0.015)
+    assert (np.concatenate(list(stream.sample(100))) == 1).all()
+
+
+def test_a_share_of_the_windows_gets_the_mean_of_some_channels_as_its_reference():
+    x = np.broadcast_to(np.array([1.0, 10, 100])[:, None], (1000, 3, 2))
+    windows = Windows.from_arrays(x, [0] * 1000, [0] * 1000, 8, list("abc"))
+    stream = TrainingStream(windows, Recipe(rereference=0.3), np.random.default_rng(0))
+    taken = x[0, :, 0] - np.concatenate([batch for batch, _ in stream.epoch()])[:, :, 0]
+    assert np.ptp(taken, axis=1).max() == 0
+    assert set(taken[:, 0]) == {0, 1, 10, 100, 5.5, 50.5, 55, 37}
+    assert (taken[:, 0] > 0).mean() == pytest.approx(0.3, abs=0.05)
+    with pytest.raises(UserError, match="single channel"):
+        TrainingStream(replace(windows, channels=("a",)), Recipe(rereference=0.3), None)
 
 
 def test_class_weights_and_validation_scores_equal_scikit_learns():

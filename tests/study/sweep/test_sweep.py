@@ -114,9 +114,16 @@ def test_nested_sweeps_test_everyone_once_on_trials_that_never_saw_them():
     assert (parent.predictions.groupby("subject")["fold"].nunique() == 1).sum() == 16
     trials = [child for child in children(parent.id) if child.tags["eeglens.kind"] == "trial"]
     assert len(trials) == 4 and parent.tags["audit.duplicates"] == "pass"
+    assert "<h2>Methods</h2>" in parent.path("report.html").read_text()
     for child in trials:
         tested = parent.predictions[parent.predictions["fold"] == int(child.name.split()[1])]
         assert not set(tested["subject"]) & set(load_run(child.id).splits["subject"])
+
+
+def test_a_nested_sweep_does_not_call_people_unseen_whose_copies_it_trained_on():
+    copies = ["dataset.plant.copies=8", "dataset.duplicates=each", "explainer=none"]
+    ended = eeglens("sweep", *QUICK, BANDS, *copies, "search.outer_folds=2", "search.trials=1")
+    assert "of whom it had seen under another name" in ended.out and "never seen" not in ended.out
 
 
 def test_searching_each_channel_finds_that_the_planted_one_is_enough():

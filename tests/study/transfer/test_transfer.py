@@ -6,7 +6,9 @@ import pytest
 from scipy.signal import resample_poly
 
 from eeglens import load_run
-from eeglens.study.config import load_choice
+from eeglens.study.config import load_choice, load_config
+from eeglens.study.folds import prepare_study
+from eeglens.study.transfer.outside import prepare_outside
 from eeglens.tracking.store import PARENT, Store
 from tests.commands import PLUGIN, QUICK, SMALL, eeglens
 
@@ -93,6 +95,15 @@ def test_an_unknown_label_must_be_mapped_and_one_class_gives_what_exists(tmp_pat
     assert "8 people of table have the ids of training people" in ended.out
 
 
+def test_a_test_data_set_counts_its_copies_as_it_is_told():
+    words = [*SMALL, *ANOTHER, "test_dataset.plant.copies=1", "model=knn"]
+    people = []
+    for duplicates in ("once", "each"):
+        study = load_config([*words, f"test_dataset.duplicates={duplicates}"]).study
+        people.append(len(set(prepare_outside(study, prepare_study(study)).windows.subject)))
+    assert people == [15, 16]
+
+
 def test_a_site_shift_breaks_the_model_and_is_diagnosed():
     _, run = transferred(*QUICK, *SHIFTED, "transfer.diagnose=true")
     assert run.metrics["transfer/balanced_accuracy"] < 0.6
@@ -148,6 +159,7 @@ def test_the_matrix_shows_which_site_is_the_odd_one():
     assert min(cells["a", "a"], cells["a", "b"], cells["odd", "odd"]) > 0.85
     assert max(cells["a", "odd"], cells["odd", "b"], cells["all but odd", "odd"]) < 0.65
     assert run.path("figures/transfer_matrix.png")
+    assert "each data set that they had not learned from" in run.path("report.html").read_text()
 
 
 def test_the_matrix_refuses_data_sets_that_share_a_signal():

@@ -186,7 +186,7 @@ def _with_randomisation(
     summary = {"down_to": "first", "similarity": "mean"}
     table = table.agg(summary).groupby(keys, sort=False).agg(summary).reset_index()
     name = explainers[0].name
-    top, *_, whole = np.repeat(table["similarity"][table["method"] == name], 2)
+    top, whole = table["similarity"][table["method"] == name].iloc[[0, -1]]
     sentence = (
         f"With the output layer's weights drawn at random, the map correlates with the trained"
         f" network's at |r| = {top:.2f}; with all weights at random, at {whole:.2f}. A map that"

@@ -15,9 +15,9 @@ import numpy as np
 import xarray as xr
 
 from eeglens.analysis.faithfulness.trials import CONTROL, Outcome, unit_tests
-from eeglens.attribution.ablation import output_of
+from eeglens.attribution.ablation import measure_of
 from eeglens.attribution.band_options import chosen_bands
-from eeglens.attribution.removal import Removal, log_odds, probability, scorers
+from eeglens.attribution.removal import Removal, probability, scorers
 
 if TYPE_CHECKING:
     from eeglens.analysis.base import TestedFold
@@ -39,7 +39,7 @@ def try_ablation(
 ) -> Iterator[tuple[int, list[Outcome]]]:
     """Yield each window of ``stored`` with its outcomes, for channels and bands set to zero."""
     windows, bands = fold.windows, chosen_bands(explainer.bands)
-    measure = probability if output_of(explainer, fold.fitted) == "probability" else log_odds
+    measure = measure_of(explainer, fold.fitted)
 
     def read(
         remove: Callable[[np.ndarray], np.ndarray], target: int, masks: np.ndarray
@@ -79,7 +79,7 @@ def try_features(
     # Permutation measures the loss, which is about the true class.
     by_label = getattr(explainer, "target", "true") != "predicted"
     targets = fold.windows.label if by_label else fold.prediction.probabilities.argmax(axis=1)
-    units = np.divmod(fitted.columns, stored.sizes["feature"])
+    channel, feature = np.divmod(fitted.columns, stored.sizes["feature"])
 
     def read(
         own: np.ndarray, donors: np.ndarray, unit: np.ndarray, target: int, masks: np.ndarray
@@ -90,14 +90,9 @@ def try_features(
         return chance, chance
 
     for row, own in zip(rows, fitted.table(fold.windows.subset(rows)), strict=True):
-        donors, values, levels = (
-            random.choice(fitted.background, _DONORS),
-            stored.sel(window=row),
-            {},
-        )
-        for name, other, unit in zip(
-            ("channel", "feature"), ("feature", "channel"), units, strict=True
-        ):
+        donors, values = random.choice(fitted.background, _DONORS), stored.sel(window=row)
+        levels = {}
+        for name, other, unit in (("channel", "feature", channel), ("feature", "channel", feature)):
             summed = values.get(f"by_{name}", values["relevance"].sum(other)).values
             levels[f"{name}s"] = partial(read, own, donors, unit, targets[row]), summed
         yield row, _try_levels(explainer.name, levels, groups, random)

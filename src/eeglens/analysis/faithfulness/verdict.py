@@ -106,16 +106,13 @@ def fold_agreement(evidence: Evidence) -> pd.DataFrame:
     """Return, for each pair of folds, Spearman's correlation of their importances."""
     sizes = [len(fold.windows) for fold in evidence.folds]
     found = importance(evidence.explanation, np.repeat(np.arange(len(sizes)), sizes))
+    levels = {"channels": found.channels, f"{found.kind}s": found.kinds} if found else {}
     rows = []
-    for level, values in (
-        (("channels", found.channels), (f"{found.kind}s", found.kinds)) if found else ()
-    ):
+    for level, values in levels.items():
         # A band above Nyquist comes last in every fold, which is no agreement.
         table = values.transpose("subject", ...).values
         ranks = stats.rankdata(table[:, table.any(axis=0)], axis=1)
-        for (first, a), (second, b) in combinations(
-            zip(values["subject"].values, ranks, strict=True), 2
-        ):
-            if len(a) >= 3:
-                rows.append((level, first, second, correlation(a, b)))
+        if ranks.shape[1] >= 3:
+            pairs = combinations(zip(values["subject"].values, ranks, strict=True), 2)
+            rows += [(level, first, second, correlation(a, b)) for (first, a), (second, b) in pairs]
     return pd.DataFrame(rows, columns=["level", "fold", "other_fold", "spearman"])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from eeglens.analysis.subnetworks import after, graph_of, tensors
+from eeglens.analysis.subnetworks import after, graph_of
 from eeglens.attribution.graph import Graph, Step, Tensor
 from eeglens.attribution.layers import ungroup
 from eeglens.attribution.linear import Convolution, dense, diagonal
@@ -51,11 +51,11 @@ class FilterBank:
 
     def logits(self, windows: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
         """Return the logits with these filters in place of the network's own; biases stay."""
-        weights = list(self._weights)
+        weights = list(self._graph.tensors)
         kernel = self._kernel(waveforms).reshape(self._step.weights[0].shape)
         weights[self._index] = [tf.constant(kernel), weights[self._index][1]]
-        batches = np.split(windows, range(self.batch_size, len(windows), self.batch_size))
-        logits = [self._forward(tf.constant(batch), weights) for batch in batches]
+        batches = chunks(len(windows), self.batch_size)
+        logits = [self._forward(tf.constant(windows[rows]), weights) for rows in batches]
         return np.concatenate(logits).reshape(len(windows), -1)
 
     def over_time(self, maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +77,7 @@ class FilterBank:
                 logits = [self.logits(windows, np.where(picked, w, self.waveforms)) for w in own]
                 yield np.stack(logits, axis=1)
             return
-        values = self._graph.run(tf.constant(windows), self._weights)
+        values = self._graph.run(tf.constant(windows), self._graph.tensors)
         size = self._batch_size(self._tail)
         groups = np.array_split(np.arange(len(masks)), -(-len(masks) // size))
         each = max(1, size // len(groups[0]))
@@ -111,7 +111,8 @@ class FilterBank:
         count = change.shape[0]
         change = tf.reshape(change, (-1, *change.shape[2:], 1))
         kernel = tf.constant(self._mixing[..., one, :])
-        logits = self._finish(change, kernel, values[mixer + 1][rows], self._weights[mixer + 1 :])
+        later = self._graph.tensors[mixer + 1 :]
+        logits = self._finish(change, kernel, values[mixer + 1][rows], later)
         return np.reshape(logits, (count, len(waveforms), -1))
 
     @cached_property
@@ -152,10 +153,6 @@ class FilterBank:
         if getattr(step.function, "depthwise", False):
             return ungroup(kernel.reshape(*kernel.shape[:-2], 1, -1), kernel.shape[-2])
         return kernel
-
-    @cached_property
-    def _weights(self) -> list[list[Tensor]]:
-        return tensors(self._graph)
 
     @cached_property
     def _forward(self) -> Callable[..., Tensor]:

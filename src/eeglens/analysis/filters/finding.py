@@ -17,8 +17,8 @@ from eeglens.analysis.filters.effects import cluster_effects, f1_change, tap_eff
 from eeglens.analysis.marks import chosen_marks
 from eeglens.analysis.options import bands_of
 from eeglens.analysis.scope import ALL, Scope, grid, percent, whom
-from eeglens.analysis.spectra import masks_for
 from eeglens.analysis.statistics import corrected
+from eeglens.attribution.frequency import masks_for
 
 if TYPE_CHECKING:
     from eeglens.analysis.choices import Filters
@@ -31,10 +31,7 @@ def find_filters(analysis: Filters, evidence: Evidence) -> Finding:
     """Cluster the filters of all folds together: unlike activations, spectra can be compared."""
     scope = Scope(analysis, evidence)
     layout, folds = scope.layout, sorted(set(scope.rows["fold"]))
-    networks: list[Any] = [evidence.folds[fold].fitted for fold in folds]
-    banks = (FilterBank(network.keras_model()) for network in networks)
-    read = [(bank.waveforms, bank.layer, layout.sfreq / bank.dilation) for bank in banks]
-    waveforms, (_, layer, rate) = np.array([own[0] for own in read]), read[0]
+    waveforms, layer, rate = _waveforms(evidence, folds)
     filters, found = _filters(analysis, folds, waveforms, rate, evidence.seed)
     numbers, n_taps = np.arange(found.count) + 1, waveforms.shape[-1]
     members = dict(zip(folds, filters["cluster"].values[:, None] == numbers[:, None], strict=True))
@@ -98,6 +95,16 @@ def find_filters(analysis: Filters, evidence: Evidence) -> Finding:
         arrays={"filters": filters, "taps": taps},
         metrics={"clusters": found.count, "significant": tables["ablation"]["significant"].sum()},
     )
+
+
+def _waveforms(evidence: Evidence, folds: list[int]) -> tuple[np.ndarray, str, float]:
+    """Return the filters over (fold, filter, row, tap), their layer, and the taps' rate in Hz."""
+    waveforms = []
+    for fold in folds:
+        network: Any = evidence.folds[fold].fitted
+        bank = FilterBank(network.keras_model())
+        waveforms.append(bank.waveforms)
+    return np.array(waveforms), bank.layer, evidence.folds[0].windows.sfreq / bank.dilation
 
 
 def _filters(

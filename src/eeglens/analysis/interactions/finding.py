@@ -12,9 +12,9 @@ from eeglens.analysis.base import Evidence, Finding
 from eeglens.analysis.interactions.passes import Passes
 from eeglens.analysis.options import bands_of
 from eeglens.analysis.scope import ALL, Scope, grid, whom
-from eeglens.analysis.spectra import masks_for
 from eeglens.analysis.statistics import corrected, person_means
 from eeglens.attribution.explainers import LrpAlphaBeta, MapExplainer
+from eeglens.attribution.frequency import masks_for
 from eeglens.core.terminal import progress
 
 if TYPE_CHECKING:

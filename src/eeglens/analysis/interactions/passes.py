@@ -9,14 +9,14 @@ from threadpoolctl import ThreadpoolController
 
 from eeglens.analysis.scope import percent
 from eeglens.analysis.spectra import without_bands
-from eeglens.analysis.subnetworks import after, graph_of, tensors
+from eeglens.analysis.subnetworks import after, graph_of
 from eeglens.attribution.canonize import merge_batch_norm, skip_transposes
 from eeglens.attribution.engine import Attributor
 from eeglens.attribution.graph import Graph
 from eeglens.attribution.linear import over_rows
 from eeglens.attribution.methods import Method
 from eeglens.attribution.passes import backward_pass
-from eeglens.core.threads import in_threads
+from eeglens.core.threads import chunks, in_threads
 from eeglens.models.networks.runtime import tf
 
 _BATCH_VALUES = 4_000_000
@@ -41,8 +41,9 @@ class Passes:
         seed: int = 0,
     ) -> None:
         self._masks = np.vstack([np.ones(masks.shape[1], bool), masks])
-        options: dict[str, Any] = dict(method.options)
-        self.attributor = Attributor(model, method.name, backend=backend, seed=seed, **options)
+        self.attributor = Attributor(
+            model, method.name, backend=backend, seed=seed, **method.options
+        )
         self.shortcut = _Shortcut.of(model, method) if backend == "native" else None
 
     def __call__(self, window: np.ndarray, target: int) -> tuple[np.ndarray, np.ndarray]:
@@ -54,9 +55,8 @@ class Passes:
 
     def _one_by_one(self, versions: np.ndarray, target: int) -> np.ndarray:
         version, channel = _copies(*versions.shape[:2])
-        size, sums = max(1, _BATCH_VALUES // versions[0].size), []
-        for first in range(0, len(version), size):
-            rows = slice(first, first + size)
+        sums = []
+        for rows in chunks(len(version), _BATCH_VALUES // versions[0].size):
             copies = np.repeat(versions[:1], len(version[rows]), axis=0)
             copies[np.arange(len(copies)), channel[rows]] = versions[version[rows], channel[rows]]
             sums.append(np.abs(self.attributor(copies, target)).sum(axis=-1))
@@ -82,7 +82,7 @@ class _Shortcut:
         self._taps, _, self._filters = kernel.shape
         self._bias = np.broadcast_to(bias, (1, *rest.shapes[0])).ravel()
         self._signed, self._sizes = _banded(kernel), _banded(np.abs(kernel))
-        self._shape, self._weights = rest.shapes[0], tensors(rest)
+        self._shape, self._weights = rest.shapes[0], rest.tensors
         self._libraries = ThreadpoolController()
         self._back = backward_pass(rest, method, 0)
 
@@ -110,6 +110,7 @@ class _Shortcut:
         version, channel = _copies(*versions.shape[:2])
         sums = np.empty((len(version), versions.shape[1]), np.float32)
         size = max(16, _SHORTCUT_VALUES // len(self._bias))
+        batches = np.array_split(np.arange(len(version)), -(-len(version) // size))
 
         def fill(rows: np.ndarray) -> None:
             changed, own = channel[rows], positive[channel[rows], version[rows]]
@@ -122,9 +123,7 @@ class _Shortcut:
 
         # A BLAS thread that spins while it waits would take a core from TensorFlow.
         with self._libraries.limit(limits=1, user_api="blas"):
-            list(
-                in_threads(fill, np.array_split(np.arange(len(version)), -(-len(version) // size)))
-            )
+            list(in_threads(fill, batches))
         return sums
 
     def _convolve(self, versions: np.ndarray, banded: np.ndarray) -> np.ndarray:

@@ -29,6 +29,10 @@ class Event(NamedTuple):
     label: str
 
 
+#: A recording's one class, or its labelled events.
+Labels = str | list[Event]
+
+
 class Reader:
     """A call that gives a ``Signal``, made only when the cache lacks the result.
 
@@ -91,6 +95,8 @@ class Dataset(ABC):
     path: Path | None = None
     #: The unit of signals whose file states none.
     unit: Literal["uV", "mV", "V", "nV"] | None = None
+    #: Recordings with the same signal count `once`, or `each` as in the papers, which is flagged.
+    duplicates: Literal["once", "each"] = "once"
 
     def __init_subclass__(cls) -> None:
         if "read" in vars(cls):
@@ -100,6 +106,7 @@ class Dataset(ABC):
             )
 
     def __post_init__(self) -> None:
+        check_choice("dataset.duplicates", self.duplicates, ("once", "each"))
         if self.unit is not None:
             check_choice("dataset.unit", self.unit, MICROVOLTS)
 

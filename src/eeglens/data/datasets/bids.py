@@ -12,7 +12,7 @@ from eeglens.data.channels import standard_name
 from eeglens.data.datasets.base import Reader, Source
 from eeglens.data.datasets.own import OwnFiles, merged_notes
 from eeglens.data.readers.formats import read_file
-from eeglens.data.readers.tables import heading, one_spelling, read_table
+from eeglens.data.readers.tables import ABSENT, Rows, heading, one_spelling, read_table
 from eeglens.data.readers.text import number
 from eeglens.data.readers.vendors import guarded
 from eeglens.data.signals import Annotation, Signal, listed, marks_bad
@@ -52,8 +52,9 @@ class Bids(OwnFiles):
         warnings: list[str] = []
         people, labels = self._participants(files, warnings)
         spelling = one_spelling([label for label in labels if label])
-        for name in self.classes if not self.events else ():
-            check_choice("dataset.classes", name, sorted(set(spelling.values())))
+        offered = sorted({*(self.class_of or spelling).values()})
+        for name in self.classes:
+            check_choice("dataset.classes", name, offered)
         sources, unlabelled = [], []
         for file, label in zip(files, labels, strict=True):
             subject, own = f"sub-{file.subject}", spelling.get(label)
@@ -115,7 +116,7 @@ class Bids(OwnFiles):
             if from_table:
                 choices = [*(c for c in table.columns if c != "participant_id"), *_ENTITIES]
                 check_choice("dataset.label", column, choices)
-            warnings += [*table.warnings, *table.doubts(["participant_id"])]
+            warnings += table.doubts(["participant_id"])
             covariates = table.covariates(["participant_id", *[column] * from_table])
             for row, own in zip(table.rows, covariates, strict=True):
                 subject = f"sub-{row.cells['participant_id'].removeprefix('sub-')}"
@@ -134,15 +135,18 @@ class Bids(OwnFiles):
         return people, ["" if label.lower() == "n/a" else label for label in labels]
 
 
-def read_events(path: Path, column: str, *, required: bool = True) -> list[Annotation]:
-    """Return the rows of an events.tsv in order of time, with ``column`` as their text."""
+def read_events(table: Rows, column: str) -> list[Annotation]:
+    """Return the timed rows of an events.tsv in order, with ``column`` as their text."""
     marks = []
-    for line, cells in read_table(path, ["onset", *[column] * required]).rows:
-        if (onset := number(cells["onset"])) is not None:
-            duration = max(number(cells.get("duration", "")) or 0.0, 0.0)
-            marks.append(Annotation(onset, duration, cells.get(heading(column), "n/a")))
-        elif cells["onset"].lower() != "n/a":
-            raise UserError(f'"{path.name}", row {line}: the onset is not a number. Correct it.')
+    for line, cells in table.rows:
+        if cells["onset"].lower() == "n/a":
+            continue
+        onset, stated = number(cells["onset"]), cells.get("duration", "")
+        duration = 0.0 if stated.lower() in ABSENT else number(stated)
+        if onset is None or duration is None:
+            wrong = "onset" if onset is None else "duration"
+            raise UserError(f'"{table.name}", row {line}: the {wrong} is not a number. Correct it.')
+        marks.append(Annotation(onset, max(duration, 0.0), cells.get(heading(column), "n/a")))
     return sorted(marks, key=lambda mark: mark.onset)
 
 
@@ -153,21 +157,40 @@ def _read(
     column: str | None,
     rename: Mapping[str, str],
 ) -> Signal:
-    rows = [row.cells for row in read_table(channels, ["name", "type"]).rows] if channels else []
-    renamed = {standard_name(old): standard_name(new) for old, new in rename.items()}
-    cells_of = {standard_name(cells["name"]): cells for cells in rows}
     signal = read_file(path, rename=rename)
-    cells_of |= {new: cells_of.get(old, {}) | {"type": "EEG"} for old, new in renamed.items()}
+    if channels is not None:
+        signal = _with_channels(signal, read_table(channels, ["name", "type"]), rename)
+    if events is not None:
+        table = read_table(events, ["onset", column] if column else ["onset"])
+        signal = _with_events(signal, table, column or "trial_type")
+    return signal
+
+
+def _with_channels(signal: Signal, table: Rows, rename: Mapping[str, str]) -> Signal:
+    cells_of = {standard_name(cells["name"]): cells for _, cells in table.rows}
+    cells_of |= {
+        standard_name(new): cells_of.get(standard_name(old), {}) | {"type": "EEG"}
+        for old, new in rename.items()
+    }
     stated = {name: cells_of.get(name, {}) for name in signal.channels}
     eeg = [name for name, cells in stated.items() if cells.get("type", "EEG").upper() == "EEG"]
     if not eeg:
-        raise UserError(f'The channels.tsv of "{path.name}" gives no channel the type EEG.')
+        raise UserError(f'"{table.name}" gives no channel the type EEG. Correct its column type.')
     bad = [name for name in eeg if stated[name].get("status", "").lower() == "bad"]
-    signal = replace(signal, bad=tuple(sorted({*signal.bad, *bad}))).keep(eeg)
-    if events is None:
-        return signal
-    marks = read_events(events, column or "trial_type", required=column is not None)
+    warnings = (*signal.warnings, *_about_sidecar(table))
+    return replace(signal, bad=tuple(sorted({*signal.bad, *bad})), warnings=warnings).keep(eeg)
+
+
+def _with_events(signal: Signal, table: Rows, column: str) -> Signal:
+    marks = read_events(table, column)
+    warnings = [*signal.warnings, *_about_sidecar(table)]
+    if untimed := len(table.rows) - len(marks):
+        warnings.append(f"has events whose onset is n/a ({untimed}); they are left out.")
     # Spans to leave out count wherever they are marked.
-    others = read_events(events, "trial_type", required=False)
-    marks += {mark for mark in (*others, *signal.annotations) if marks_bad(mark.text)} - {*marks}
-    return replace(signal, annotations=tuple(sorted(marks)))
+    others = (*read_events(table, "trial_type"), *signal.annotations)
+    marks += {mark for mark in others if marks_bad(mark.text)} - {*marks}
+    return replace(signal, annotations=tuple(sorted(marks)), warnings=tuple(warnings))
+
+
+def _about_sidecar(table: Rows) -> list[str]:
+    return [f"has a doubtful sidecar: {warning}" for warning in table.warnings]

@@ -14,7 +14,7 @@ from eeglens.data.datasets.sleep_edf import STAGES
 from eeglens.data.download import Download, Web
 from eeglens.data.readers import text
 from eeglens.data.readers.folders import locate
-from eeglens.data.readers.formats import read_file
+from eeglens.data.readers.formats import check_file, read_file
 from eeglens.data.signals import Annotation, Signal
 
 _RATES = {1: 100.0, 3: 50.0}
@@ -70,6 +70,7 @@ class Dreams(Dataset):
 
 
 def _numbers(path: Path, columns: int) -> np.ndarray:
+    check_file(path)
     rows = []
     for line, content in enumerate(text.decode(path.name, path.read_bytes()).splitlines(), 1):
         if content.strip() and not content.lstrip().startswith("["):

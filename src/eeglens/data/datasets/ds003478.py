@@ -46,7 +46,8 @@ class Ds003478(Dataset):
         files = self.find(r"(sub-\d+)_task-Rest_run-01_eeg\.set", example)
         path, _ = self.find(r"participants\.tsv", "participants.tsv")[0]
         table = read_table(path, ["participant_id", "BDI"])
-        covariates = table.covariates(["participant_id", "original_id", "scid_notes"])
+        skipped = ["participant_id", "original_id", "scid_notes"]
+        covariates = table.covariates(skipped)
         people = {r.cells["participant_id"]: c for r, c in zip(table.rows, covariates, strict=True)}
         sources, unclassed = [], []
         for path, match in files:
@@ -70,14 +71,21 @@ class Ds003478(Dataset):
             *[f"Left out, with no valid BDI in either class: {listed(unclassed)}."]
             * bool(unclassed),
         ]
-        return [replace(source, notes=tuple(notes)) for source in sources]
+        warnings = table.doubts(skipped)
+        if not sources:
+            raise UserError(
+                " ".join(
+                    [f'"{table.name}" gives nobody a valid BDI.', *warnings, self.how_to_get()]
+                )
+            )
+        return [replace(source, notes=tuple(notes), warnings=warnings) for source in sources]
 
 
 def _read(path: Path, events: Path, eyes: str) -> Signal:
     state_of = {float(code): state for state, codes in _CODES.items() for code in codes}
     blocks: list[tuple[float, float]] = []
     previous = None
-    for onset, _, value in read_events(events, "value"):
+    for onset, _, value in read_events(read_table(events, ["onset", "value"]), "value"):
         if (state := state_of.get(number(value) or 0)) is None:
             continue
         if eyes in (state, "both"):

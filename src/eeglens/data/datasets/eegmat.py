@@ -43,7 +43,8 @@ class Eegmat(Dataset):
         files = self.find(rf"Subject(\d\d)_([{parts}])\.edf", "Subject00_1.edf")
         one_class = "All of eegmat is healthy; dataset.label=task or quality gives two classes."
         notes = (one_class,) if self.label == "healthy" else ()
-        people, sources = self._people(), []
+        people, warnings = self._people()
+        sources = []
         for path, match in files:
             subject = f"Subject{match[1]}"
             covariates = dict(people.get(subject.lower(), {}))
@@ -56,18 +57,20 @@ class Eegmat(Dataset):
                     )
                 index = int(quality == 1)
             sources.append(
-                Source(path.name, subject, self.class_order()[index], path, covariates, notes)
+                Source(
+                    path.name, subject, self.class_order()[index], path, covariates, notes, warnings
+                )
             )
         return sources
 
-    def _people(self) -> dict[str, dict[str, str | float]]:
+    def _people(self) -> tuple[dict[str, dict[str, str | float]], tuple[str, ...]]:
         path = self.find_one("subject-info.csv")
         if path is None:
-            return {}
+            return {}, (f'"{self.place}" has no subject-info.csv, so age and sex are unknown.',)
         table = read_table(path, ["subject"])
         people = {}
         for row, covariates in zip(table.rows, table.covariates(["subject"]), strict=True):
             if sex := {"f": "female", "m": "male"}.get(str(covariates.pop("gender", "")).lower()):
                 covariates["sex"] = sex
             people[row.cells["subject"].lower()] = covariates
-        return people
+        return people, table.doubts(["subject"])

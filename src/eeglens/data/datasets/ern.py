@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -11,12 +12,12 @@ import numpy as np
 from eeglens.core.errors import UserError
 from eeglens.data.datasets.base import Dataset, Reader, Source
 from eeglens.data.readers import text
+from eeglens.data.readers.columns import Columns
 from eeglens.data.readers.picking import pick
-from eeglens.data.readers.plain import Columns
 from eeglens.data.readers.tables import read_table
 from eeglens.data.signals import Annotation, Signal
 
-_CLASSES = {"0": "error", "1": "correct"}
+_CLASSES = {0: "error", 1: "correct"}
 _TEST_PEOPLE = (1, 3, 4, 5, 8, 9, 10, 15, 19, 25)
 _SFREQ = 200.0
 _EVENT = "feedbackevent"
@@ -68,12 +69,15 @@ class Ern(Dataset):
         if part == "train":
             path = self._needed("TrainLabels.csv")
             rows = read_table(path, ["IdFeedBack", "Prediction"]).rows
-            codes = [row.cells["prediction"] for row in rows]
+            cells = [row.cells["prediction"] for row in rows]
         else:
             rows = read_table(self._needed("SampleSubmission.csv"), ["IdFeedBack"]).rows
             path = self._needed("true_labels.csv")
-            codes = text.decode(path.name, path.read_bytes()).split()
-        if len(codes) != len(rows) or not set(codes) <= set(_CLASSES):
+            cells = [
+                word.strip('",;') for word in text.decode(path.name, path.read_bytes()).split()
+            ]
+        codes = [int(code) for code in map(text.number, cells) if code in (0, 1)]
+        if not len(codes) == len(cells) == len(rows):
             raise UserError(
                 f'"{path.name}" must hold {len(rows)} labels, each 0 or 1. Get it again.'
             )
@@ -84,7 +88,7 @@ class Ern(Dataset):
         return sessions
 
     def _needed(self, name: str) -> Path:
-        return self.find(name.replace(".", r"\."), name)[0][0]
+        return self.find(re.escape(name), name)[0][0]
 
 
 def _read_session(path: Path, classes: list[str]) -> Signal:

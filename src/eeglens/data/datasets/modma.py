@@ -10,8 +10,8 @@ import numpy as np
 
 from eeglens.core.errors import UserError
 from eeglens.data.datasets.base import Dataset, Reader, Source
+from eeglens.data.readers.columns import Columns
 from eeglens.data.readers.matlab import read_matlab
-from eeglens.data.readers.plain import Columns
 from eeglens.data.readers.tables import read_table
 from eeglens.data.signals import Signal
 
@@ -63,7 +63,7 @@ class Modma(Dataset):
             )
         }
         counts = ("MODMA's 3-channel files hold raw counts, not µV: set preprocess.scale.",)
-        sources = []
+        sources, warnings = [], table.doubts(["subject id", "type"])
         for path, match in files:
             group, covariates = people.get(match[1], ("", {}))
             if group not in _CLASSES:
@@ -73,7 +73,9 @@ class Modma(Dataset):
                 )
             reader = Reader(_read_dense if dense else _read_frontal, path)
             notes = () if dense else counts
-            sources.append(Source(path.name, match[1], _CLASSES[group], reader, covariates, notes))
+            sources.append(
+                Source(path.name, match[1], _CLASSES[group], reader, covariates, notes, warnings)
+            )
         return sources
 
 

@@ -8,6 +8,7 @@ from typing import Literal
 
 from eeglens.core.errors import UserError, check_choice
 from eeglens.data.datasets.base import Dataset, Event, Source
+from eeglens.data.readers.text import folded
 from eeglens.data.signals import Annotation, listed
 
 
@@ -29,16 +30,32 @@ class OwnFiles(Dataset):
 
     @property
     def class_of(self) -> dict[str, str]:
-        """The class of each annotation text, whatever its case and spaces."""
+        """The class of each annotation text, as ``events`` spells it."""
         events = self.events if isinstance(self.events, dict) else {e: e for e in self.events}
-        return {_folded(str(text)): str(label) for text, label in events.items()}
+        return {str(text): str(label) for text, label in events.items()}
+
+    def _class_for(self, name: str, text: str) -> str | None:
+        class_of = self.class_of
+        # BrainVision puts a marker's type before its text: Stimulus/S 1.
+        for spelt in filter(None, (text, text.partition("/")[2])):
+            if spelt in class_of:
+                return class_of[spelt]
+            alike = [key for key in class_of if folded(key) == folded(spelt)]
+            if len({class_of[key] for key in alike}) > 1:
+                raise UserError(
+                    f'"{name}" has the annotation "{text}", which fits {listed(alike)} of'
+                    " dataset.events alike. Add it there as the file spells it."
+                )
+            if alike:
+                return class_of[alike[0]]
+        return None
 
     def label_events(self, source: Source, annotations: Sequence[Annotation]) -> list[Event]:
-        class_of, events = self.class_of, []
+        texts = dict.fromkeys(mark.text for mark in annotations)
+        labels = {text: self._class_for(source.name, text) for text in texts}
+        classes, events = self.class_order(), []
         for onset, duration, text in annotations:
-            # BrainVision puts a marker's type before its text: Stimulus/S 1.
-            label = class_of.get(_folded(text)) or class_of.get(_folded(text.partition("/")[2]))
-            if label is None:
+            if (label := labels[text]) is None or label not in classes:
                 continue
             if self.cut == "span" and duration <= 0:
                 raise UserError(
@@ -50,10 +67,6 @@ class OwnFiles(Dataset):
 
     def class_order(self) -> list[str]:
         return sorted(set(self.class_of.values()))
-
-
-def _folded(text: str) -> str:
-    return " ".join(text.casefold().split())
 
 
 def merged_notes(spelling: dict[str, str]) -> tuple[str, ...]:

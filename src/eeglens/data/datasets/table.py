@@ -62,14 +62,17 @@ class Table(OwnFiles):
             raise UserError(f"dataset={self.name} has no table. {self.how_to_get()}")
         label = heading(self.label)
         required = ["file", "subject", *([] if self.events else [label])]
-        table = read_table(self.place, required, encoding=self.encoding, sheet=self.sheet)
+        recode = "save it as UTF-8, or set dataset.encoding"
+        table = read_table(
+            self.place, required, encoding=self.encoding, sheet=self.sheet, recode=recode
+        )
         if not table.rows:
             raise UserError(f'"{table.name}" has a header but no rows. List the recordings.')
         spelling = {} if self.events else one_spelling([row.cells[label] for row in table.rows])
         notes = merged_notes(spelling)
         sources, problems, rows = [], [], dict[Path, Row]()
         not_covariates = [*required, "sfreq"]
-        warnings = [*table.warnings, *table.doubts(not_covariates)]
+        warnings = list(table.doubts(not_covariates))
         for row, covariates in zip(table.rows, table.covariates(not_covariates), strict=True):
             where = f'"{table.name}", row {row.number}'
             wrong = [

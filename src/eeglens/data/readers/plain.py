@@ -2,35 +2,16 @@
 
 from __future__ import annotations
 
-import csv
-import re
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from eeglens.core.errors import UserError
-from eeglens.data.channels import is_channel_label
-from eeglens.data.limits import MAX_CHANNELS, MAX_SAMPLES, check_size
-from eeglens.data.readers import text
+from eeglens.data.limits import check_size
+from eeglens.data.readers.columns import WITH_UNIT, Columns
 from eeglens.data.readers.picking import pick
 from eeglens.data.signals import Signal, unit_factor
-
-_SNIFFED_BYTES = 200_000
-_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf")
-_UNIT = re.compile(r"(.+?)\s*[(\[](.{1,12})[)\]]")
-
-
-@dataclass(frozen=True)
-class _Layout:
-    encoding: str
-    separator: str | None  # None for runs of spaces
-    decimal: str
-    skip: int  # lines above the first sample
-    names: list[str]
 
 
 def read_plain(path: Path, sfreq: float | None, rename: Mapping[str, str] | None) -> Signal:
@@ -43,7 +24,7 @@ def read_plain(path: Path, sfreq: float | None, rename: Mapping[str, str] | None
         )
     labels, factors = [], []
     for name in columns.names:
-        match = _UNIT.fullmatch(name)
+        match = WITH_UNIT.fullmatch(name)
         factors.append(unit_factor(match[2]) if match else None)
         labels.append(match[1] if match and factors[-1] else name)
     picked = pick(path.name, labels, rename)
@@ -76,177 +57,3 @@ def _about_clock(columns: Columns, sfreq: float) -> list[str]:
                         f" not fit the stated {sfreq:g} Hz. Check dataset.sfreq."
                     ]
     return []
-
-
-class Columns:
-    """The columns of a text file of numbers, named ``Ch1``, ``Ch2`` if it has no header."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        if path.stat().st_size > 2 * MAX_SAMPLES:
-            raise UserError(f'"{path.name}" is over {2 * MAX_SAMPLES:,} bytes. Save it as EDF.')
-        self._layout = layout = _sniff(path)
-        self.names = layout.names
-        frame = _parse(path, layout)
-        if frame[0].dtype.kind == "O":  # Joined exports repeat their header.
-            frame = frame[frame[0] != self.names[0]]
-        filled = np.flatnonzero(frame.notna().any(axis=1))
-        if len(filled) and frame.shape[1] > 1:
-            first, *rest = frame.iloc[filled[-1]]
-            if isinstance(first, str) and text.number(first) is None and all(c != c for c in rest):
-                filled = filled[:-1]  # a closing line of text
-        if not len(filled):
-            raise UserError(f'"{path.name}" holds no numbers. Export it again.')
-        self.frame = frame.iloc[: filled[-1] + 1]
-
-    def values(self, index: int) -> np.ndarray:
-        """Return a column as float64, with NaN for empty cells; refuse any other text."""
-        column = self.frame[index]
-        if column.dtype.kind in "fiu":
-            return column.to_numpy(np.float64)
-        values = np.full(len(column), np.nan)
-        for row, cell in enumerate(column):
-            spelt = text.tidy(str(cell))
-            if spelt.lower() in _MISSING:
-                continue
-            if (value := text.number(spelt)) is None:
-                raise UserError(
-                    f'"{self.path.name}" has "{spelt[:20]}" as sample {row + 1} of the column'
-                    f" {self.names[index]}, which is not a number. Correct or empty that cell."
-                )
-            values[row] = value
-        return values
-
-
-def looks_like_samples(path: Path) -> bool:
-    """Tell a file of samples from a table of recordings."""
-    with path.open("rb") as file:
-        raw = file.read(_SNIFFED_BYTES)
-    lines = raw.decode(text.encoding_of(raw), "replace").splitlines()[:300]
-    if lines and re.search(r"\w\.[a-z]{3}", " ".join(lines[-3:]), re.I):  # a file's name
-        return False
-    try:
-        return "file" not in [name.lower() for name in _sniff(path).names]
-    except UserError:
-        return False
-
-
-def _cells(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return [text.tidy(cell).strip('"') for cell in line.split()]
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    return [text.tidy(cell) for cell in cells]
-
-
-def _is_samples(cells: list[str]) -> bool:
-    numbers = sum(text.number(cell) is not None for cell in cells)
-    words = sum(cell.lower() not in _MISSING for cell in cells) - numbers
-    return numbers > words or (numbers == words and any(c.lower() == "nan" for c in cells))
-
-
-def _sniff(path: Path) -> _Layout:
-    with path.open("rb") as file:
-        raw = file.read(_SNIFFED_BYTES)
-    encoding = text.encoding_of(raw)
-    lines = re.split(r"\r\n|\r|\n", raw.decode(encoding, "replace"))
-    lines = lines[:-1][:300] if len(raw) == _SNIFFED_BYTES else lines[:300]
-    last = next((line for line in reversed(lines) if re.search(r"\d", line)), "")
-    # Comma last: beside another separator, it is the decimal mark.
-    separator = next((mark for mark in ";\t|" if mark in last.strip()), None)
-    if separator is None and "," in last and not re.search(r"\d +[-+\d]", last):
-        separator = ","
-    rows = [_cells(line, separator) for line in lines]
-    first = next((index for index, cells in enumerate(rows) if _is_samples(cells)), None)
-    if first is None or "\0" in last:
-        raise UserError(
-            f'"{path.name}" has no rows of numbers. A signal as text has a row for each sample'
-            " and a column for each channel."
-        )
-    above, names = _headings([line for line in lines[:first] if line.strip(" \t,;|")], separator)
-    if not names and (counted := _counted_header(rows[first : first + 2])):
-        first, names = first + 1, counted
-    body = [line for line in lines[first:] if line.strip()]
-    if separator == "," and all(re.fullmatch(r"\s*[-+]?\d+(,\d+)?\s*", line) for line in body):
-        if not names:
-            raise UserError(
-                f'"{path.name}" may be two channels, or one with decimal commas.'
-                " Add a header row that names the channels."
-            )
-        if len(names) == 1:
-            separator = None
-    width = len(_cells(lines[first], separator))
-    if width > MAX_CHANNELS:
-        raise UserError(
-            f'"{path.name}" has {width:,} columns, and the limit is {MAX_CHANNELS:,} channels.'
-            " If its rows are channels, transpose it."
-        )
-    if width == 1 and above and not _UNIT.fullmatch(names[0] if names else ""):
-        title = text.tidy(above).strip('[]"#% ')
-        names = [title] if is_channel_label(title) else []
-    decimal = "," if separator != "," and any("," in line for line in body) else "."
-    return _Layout(encoding, separator, decimal, first, _named(path, names, above, width))
-
-
-def _counted_header(rows: list[list[str]]) -> list[str]:
-    """Return names if the first row only counts the columns from 0, as pandas writes by default."""
-    has_index = rows[0][0] == ""
-    counts = rows[0][has_index:]
-    whole_below = all(re.fullmatch(r"[-+]?\d*", cell) for cell in rows[-1])
-    if counts != [str(n) for n in range(len(counts))] or (whole_below and not has_index):
-        return []
-    if len(rows[0]) == 1:  # a lone 0 is as likely a sample
-        return []
-    return ["index"] * has_index + [f"Ch{number + 1}" for number in range(len(counts))]
-
-
-def _headings(lines: list[str], separator: str | None) -> tuple[str, list[str]]:
-    """Return the header among the lines above the samples, and its names with any row of units."""
-    rows = [_cells(line.lstrip("#% "), separator) for line in lines[-2:]]
-    if len(rows) == 2 and len(rows[0]) == len(rows[1]):
-        units = [cell.strip("()[]") for cell in rows[1]]
-        if any(map(unit_factor, units)) or all(unit in ("", "-", "s", "ms") for unit in units):
-            pairs = zip(rows[0], units, strict=True)
-            return lines[-2], [f"{n} ({unit})" if unit_factor(unit) else n for n, unit in pairs]
-    return (lines[-1], rows[-1]) if lines else ("", [])
-
-
-def _named(path: Path, names: list[str], above: str, width: int) -> list[str]:
-    if len(names) != width and (not names or above.lstrip().startswith(("#", "%"))):
-        return [f"Ch{number + 1}" for number in range(width)]
-    if len(names) != width:
-        raise UserError(
-            f'"{path.name}" has {len(names)} headings above {width} columns. Give each column one'
-            " name, and quote numbers with a decimal comma if commas also separate them."
-        )
-    # A column with no heading is a row number, or comes of a separator at the end of each line.
-    return [name or "index" for name in names]
-
-
-def _parse(path: Path, layout: _Layout) -> Any:
-    import pandas as pd
-
-    try:
-        with path.open(encoding=layout.encoding, errors="replace") as file:
-            for _ in range(layout.skip):
-                file.readline()
-            with warnings.catch_warnings(action="ignore"):
-                frame = pd.read_csv(
-                    file,
-                    sep=layout.separator or r"\s+",
-                    decimal=layout.decimal,
-                    header=None,
-                    skipinitialspace=True,
-                )
-    except (ValueError, OverflowError) as error:
-        line = re.search(r"line (\d+)", str(error))
-        where = f", line {int(line[1]) + layout.skip}" if line else ""
-        raise UserError(
-            f'"{path.name}"{where} does not have the {len(layout.names)} columns of its first row.'
-            " Correct it, or export the file again."
-        ) from error
-    if frame.shape[1] != len(layout.names):
-        raise UserError(f'"{path.name}" has columns that cannot be told apart. Save it as CSV.')
-    return frame

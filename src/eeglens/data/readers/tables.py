@@ -23,7 +23,8 @@ Lines = Iterator[tuple[int, list[str]]]
 _SEPARATORS = ",;\t|"
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _HEADER_WITHIN = 50
-_ABSENT = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?")
+#: How a cell, in lower case, says that it has no value.
+ABSENT = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?")
 
 
 class Row(NamedTuple):
@@ -47,7 +48,7 @@ class Rows:
             if column in skip:
                 continue
             cells = [row.cells[column] for row in self.rows]
-            given = {cell for cell in cells if cell.lower() not in _ABSENT}
+            given = {cell for cell in cells if cell.lower() not in ABSENT}
             # A leading zero marks a code, such as site 007.
             if all(text.number(c) is not None and not re.match(r"0\d+$", c) for c in given):
                 values: Sequence[str | float | None] = [text.number(cell) for cell in cells]
@@ -59,11 +60,11 @@ class Rows:
                     own[column] = value
         return found
 
-    def doubts(self, skip: Sequence[str]) -> list[str]:
-        """Name the cells that keep a column from being numbers, or that can be read two ways."""
-        sentences = []
+    def doubts(self, skip: Sequence[str]) -> tuple[str, ...]:
+        """Return ``warnings``, and name the cells that are nearly numbers or read two ways."""
+        sentences = list(self.warnings)
         for column in (column for column in self.columns if column not in skip):
-            given = [(n, c[column]) for n, c in self.rows if c[column].lower() not in _ABSENT]
+            given = [(n, c[column]) for n, c in self.rows if c[column].lower() not in ABSENT]
             words = [(line, cell) for line, cell in given if text.number(cell) is None]
             marks = {mark for _, cell in given for mark in ".," if mark in cell}
             grouped = [(line, cell) for line, cell in given if _GROUPED.fullmatch(cell)]
@@ -74,7 +75,7 @@ class Rows:
             else:
                 continue
             sentences.append(f'"{self.name}", row {line}: the {column} "{cell[:30]}" {reading}.')
-        return sentences
+        return tuple(sentences)
 
 
 def heading(cell: str) -> str:
@@ -83,19 +84,27 @@ def heading(cell: str) -> str:
 
 
 def one_spelling(values: Sequence[str]) -> dict[str, str]:
-    """Map values that differ only in case or spaces to the commonest of them."""
+    """Map values that match once folded to the commonest of them."""
     counts = Counter(values)
     best: dict[str, str] = {}
-    folded = {value: " ".join(value.casefold().split()) for value in counts}
-    for value in sorted(counts, key=lambda value: (counts[value], value), reverse=True):
-        best.setdefault(folded[value], value)
-    return {value: best[folded[value]] for value in counts}
+    # Of equally common spellings, the plainest.
+    for value in sorted(counts, key=lambda v: (counts[v], v.isascii(), -len(v), v), reverse=True):
+        best.setdefault(text.folded(value), value)
+    return {value: best[text.folded(value)] for value in counts}
 
 
 def read_table(
-    path: Path, required: Sequence[str], *, encoding: str | None = None, sheet: str | None = None
+    path: Path,
+    required: Sequence[str],
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    recode: str = "save it as UTF-8",
 ) -> Rows:
-    """Read the table whose header, which may follow a title, has the ``required`` headings."""
+    """Read the table whose header, which may follow a title, has the ``required`` headings.
+
+    ``recode`` is the advice for a file whose encoding is in doubt.
+    """
     raw = _bytes(path)
     required = [heading(name) for name in required]
     warnings = []
@@ -109,11 +118,11 @@ def read_table(
         content = text.decode(path.name, raw, encoding)
         views = {mark: _lines(path.name, content, mark) for mark in _SEPARATORS}
         if encoding is None and text.encoding_of(raw) == text.LEGACY:
-            _refuse_mixed(path.name, raw)
+            _refuse_mixed(path.name, raw, recode)
             example = re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", content)[0]
             warnings.append(
                 f'"{path.name}" is not UTF-8 and was read as Windows-1252, giving "{example}".'
-                " If that is wrong, save it as UTF-8 or set dataset.encoding."
+                f" If that is wrong, {recode}."
             )
     seen: list[list[str]] = []
     headers = {key: h for key, lines in views.items() if (h := _header(lines, required, seen))}
@@ -132,15 +141,12 @@ def read_table(
     return Rows(path.name, tuple(filter(None, columns)), rows, tuple(warnings))
 
 
-def _refuse_mixed(name: str, raw: bytes) -> None:
+def _refuse_mixed(name: str, raw: bytes, recode: str) -> None:
     """Refuse UTF-8 with stray bytes, all of whose accents a code page would garble."""
     lenient = raw.decode("utf-8", "replace")
     if re.search(r"[^\x00-\x7f\ufffd]", lenient):
         row = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
-        raise UserError(
-            f'"{name}", row {row} has bytes that are not UTF-8. Save it as UTF-8, or name its'
-            " encoding with dataset.encoding."
-        )
+        raise UserError(f'"{name}", row {row} has bytes that are not UTF-8: {recode}.')
 
 
 def _bytes(path: Path) -> bytes:

@@ -54,6 +54,11 @@ def tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
 
 
+def folded(value: str) -> str:
+    """Return the form in which two labels match: any case, spaces, width or closing period."""
+    return " ".join(unicodedata.normalize("NFKC", value).casefold().split()).removesuffix(".")
+
+
 def number(text: str) -> float | None:
     """Return the finite number that ``text`` spells, with a decimal point or comma, or None."""
     text = text.strip()

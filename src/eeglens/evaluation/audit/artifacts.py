@@ -74,7 +74,9 @@ def artifacts(
             "No place is shown both to gather relevance and to differ between the classes as eye"
             f" or muscle activity would ({tested(p, rate)}). Tested: {places}."
         )
-        return Check(NAME, "pass", worst.share, detail, "", measure, p, "", (worst.relevance,))
+        return Check(
+            NAME, "pass", worst.share, detail, measure=measure, p=p, evidence=(worst.relevance,)
+        )
 
     said = [
         f"Relevance gathers at {s.place}, where {s.source.kind} activity shows: in {s.share:.0%}"

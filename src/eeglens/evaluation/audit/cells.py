@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
+from eeglens.core.threads import chunks
 from eeglens.data.windows import Windows
 from eeglens.evaluation.audit.base import Groups
 from eeglens.evaluation.splits import deal
@@ -77,10 +78,10 @@ class Cells:
         self, values: np.ndarray, statistic: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
         """Return, for each labelling, a statistic of the (labelling, class, column) class means."""
-        step = max(1, _CHUNK_VALUES // max(len(self), values.shape[1] * len(self.classes)))
+        step = _CHUNK_VALUES // max(len(self), values.shape[1] * len(self.classes))
         counts, parts = np.maximum(self.counts, 1), []
-        for first in range(0, len(self.labellings), step):
-            labels = self.labellings[first : first + step]
+        for rows in chunks(len(self.labellings), step):
+            labels = self.labellings[rows]
             sums = np.stack([(labels == index) @ values for index in range(len(counts))], axis=1)
             parts.append(statistic(sums / counts[:, None]))
         return np.concatenate(parts)

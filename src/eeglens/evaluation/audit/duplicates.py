@@ -1,6 +1,6 @@
 """Identical or overlapping signals under different ids."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,11 +105,13 @@ def duplicates(
     names += [f'"{raw.source.name}" of test_dataset' for raw in outside]
     ids = [(index < len(own), raw.source.subject) for index, raw in enumerate(raws)]
     marks, seconds, thinned = _gather(raws)
-    found = [o for o in overlaps(marks, seconds, rate) if ids[o.first] != ids[o.second]]
+    contents = _contents(prepared, own) + (_contents(other, outside) if other else [])
+    found = [*overlaps(marks, seconds, rate), *_whole_copies(contents, seconds)]
+    found = [o for o in found if ids[o.first] != ids[o.second]]
     shared = {f"{names[o.first]} and {names[o.second]}": o.seconds for o in found}
     dropped = _identical(prepared, "") | (_identical(other, " of test_dataset") if other else {})
     compared = marks["recording"].nunique()
-    if compared < 2 and not dropped:
+    if compared < 2 and not (shared or dropped):
         return skipped(
             NAME,
             "No two recordings are identical, but they are too short or too regular to be searched"
@@ -140,6 +142,20 @@ def duplicates(
     evidence = (Bars("seconds in common", pairs),) if pairs else ()
     measure = "pairs of recordings"
     return Check(NAME, verdict, len(pairs), " ".join(said), advice, measure, p, summary, evidence)
+
+
+def _contents(prepared: Prepared, raws: Sequence[Raw]) -> list[str]:
+    content = {facts.name: facts.content for facts in prepared.recordings}
+    return [content[raw.source.name] for raw in raws]
+
+
+def _whole_copies(contents: Sequence[str], seconds: np.ndarray) -> Iterator[Overlap]:
+    """Link each recording to the last with the same samples, which may be too few for landmarks."""
+    last: dict[str, int] = {}
+    for index, content in enumerate(contents):
+        if content in last:
+            yield Overlap(last[content], index, seconds[index], 0.0)
+        last[content] = index
 
 
 def _identical(prepared: Prepared, where: str) -> dict[str, float]:

@@ -85,9 +85,8 @@ def metadata(
     measure = "balanced accuracy of the best fact alone"
     if not telling:
         detail = f"No fact is shown to predict the label ({tested(p, rate)}). {tried}"
-        return Check(
-            NAME, "pass", facts[0].accuracy, detail, "", measure, p, "", (facts[0].evidence,)
-        )
+        figure, evidence = facts[0].accuracy, (facts[0].evidence,)
+        return Check(NAME, "pass", figure, detail, measure=measure, p=p, evidence=evidence)
     reaching = [fact.name for fact in telling if fact.consequence.verdict == "fail"]
     said = [
         f"The {fact.name} alone predicts the label with a balanced accuracy of {fact.accuracy:.2f}"
@@ -119,15 +118,8 @@ def _listed(
     by_name = {facts.name: facts for facts in prepared.recordings}
     table = pd.DataFrame([vars(by_name[recording.name]) for recording in recordings])
 
-    mixes = preprocess.reference == "average" or bool(preprocess.ica.remove)
-    differ = len({frozenset(recording.channels) for recording in recordings}) > 1
-    mixed = _Consequence(
-        "fail",
-        "The average reference or ICA mixes the extra channels into those that the model gets.",
-        "Give every file the same channels, or set preprocess.reference to named channels.",
-    )
     same = _Consequence("warn", "The model gets the same channels from every file.")
-    yield "channel count", table["n_signals"], mixed if mixes and differ else same
+    yield "channel count", table["n_signals"], same
 
     top, nyquist = preprocess.edges[1], table["sfreq"].min() / 2
     shared = _Consequence("warn", "The run keeps only a band that every rate holds.")

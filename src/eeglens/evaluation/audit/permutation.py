@@ -93,7 +93,7 @@ def _verdict(p: float, level: float, scores: np.ndarray, how: str) -> Check:
         detail = (
             f"The model does better with the true labels than with shuffled ones ({test}). {how}"
         )
-        return Check(NAME, "pass", p, detail, "", "p-value", p, "", evidence)
+        return Check(NAME, "pass", p, detail, measure="p-value", p=p, evidence=evidence)
     found = f"The model is not shown to do better than it does with shuffled labels ({test})."
     advice = (
         "Do not report the score or the explanation as a finding. A weak effect needs more people,"

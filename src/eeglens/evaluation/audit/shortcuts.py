@@ -1,16 +1,14 @@
 """Whether mains hum, or power above the brain's range, gives the label away."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from eeglens.data.cleaning import clean
-from eeglens.data.preprocess import Ica, Preprocess
-from eeglens.data.signals import Signal
 from eeglens.evaluation.audit.aliases import SHARP_DB, Alias
 from eeglens.evaluation.audit.base import Check, skipped, tested, too_few
 from eeglens.evaluation.audit.cells import Cells
+from eeglens.evaluation.audit.cleaning import Cleaning
 from eeglens.evaluation.audit.spectra import BANDS, BRAIN, EDGE, HIGH, LINES, PEAK_DB
 from eeglens.evaluation.audit.survey import Levels, mean_of_known
 
@@ -20,42 +18,6 @@ WEAKENED_DB = 40.0
 BELOW_SIGNAL_DB = 30.0
 # What lies this far below the strongest rhythm is that rhythm's leakage, not a signal.
 _EMPTY_DB = 75.0
-_PROBE_SECONDS = 12
-
-
-@dataclass(frozen=True)
-class Cleaning:
-    """What a run does to its recordings, and the rates that they come at."""
-
-    settings: Preprocess
-    raw_rates: Sequence[float]
-    sfreq: float
-
-    def gain(self, band: str) -> float:
-        """Return the most, in dB, that is left of a tone in this band, aliases included."""
-        low, high = BANDS[band]
-        tones = [(low + high) / 2] if band in LINES else np.linspace(low, high, 8).tolist()
-        return self.gain_of(tones)
-
-    def gain_of(self, tones: Sequence[float]) -> float:
-        """Return the most, in dB, that is left of any of these tones."""
-        filters = replace(
-            self.settings,
-            sfreq=self.sfreq,
-            ica=Ica(),
-            reference=None,
-            scale="none",
-            bad_channels="drop",
-        )
-        gains = []
-        for sfreq in (rate for rate in self.raw_rates if max(tones) <= rate / 2):
-            times = np.arange(round(_PROBE_SECONDS * sfreq)) / sfreq
-            # The taper spreads a tone as far as the mains drift, and keeps the edges quiet.
-            probe = np.hanning(len(times)) * np.cos(2 * np.pi * np.outer(tones, times))
-            signal = Signal(probe.astype(np.float32), tuple(map(str, tones)), sfreq)
-            left = clean("probe", signal, filters).data
-            gains.append((left.var(axis=1, dtype=float) / probe.var(axis=1)).max())
-        return float(10 * np.log10(max([*gains, 1e-15])))
 
 
 def mains(
@@ -212,7 +174,7 @@ def _judge(
             f"{noun} at {_span(bands)} is not shown to predict the label, beyond what the"
             f" amplitude scale does ({test})."
         )
-        return Check(name, "pass", accuracy, detail, "", measure, p, evidence=evidence)
+        return Check(name, "pass", accuracy, detail, measure=measure, p=p, evidence=evidence)
 
     found = (
         f"{noun} at {_span(telling)} alone predicts the label in the raw files, with a balanced"

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.fft
 
+from eeglens.core.threads import chunks
 from eeglens.data.faults import is_sample
 from eeglens.data.signals import Signal, bounds
 
@@ -30,7 +31,6 @@ _FLANKS = {
 #: The top of the usual pass band, where a recorder's own low-pass filter first shows.
 EDGE = "35 to 40 Hz"
 BANDS = BRAIN | LINES | _FLANKS | HIGH | {EDGE: (35.0, 40.0)}
-_BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
 _CHUNK_SAMPLES = 2_000_000
 _FINE_SECONDS, _FINE_BLOCKS = 4.0, 100
 #: A line that stands out by less is noise in the estimate.
@@ -47,15 +47,14 @@ def block_levels(signal: Signal) -> tuple[np.ndarray, np.ndarray]:
 
     Levels are (block, channel, band) for ``bands_at``; NaN where a block is flat or has gaps.
     """
+    from scipy.signal.windows import blackmanharris
+
     length, starts = _blocks(signal, BLOCK_SECONDS)
-    phase = 2 * np.pi * np.arange(length) / length
-    taper = np.sum([a * np.cos(k * phase) for k, a in enumerate(_BLACKMAN_HARRIS)], axis=0)
+    taper = blackmanharris(length, sym=False)
     weights = _averaging(length, signal.sfreq) * 2 / (signal.sfreq * (taper**2).sum())
     levels = np.empty((len(starts), len(signal.data), weights.shape[1]), np.float16)
-    step = max(1, _CHUNK_SAMPLES // (length * len(signal.data)))
-    for first in range(0, len(starts), step):
-        power = _power(signal.data, starts[first : first + step], taper)
-        levels[first : first + step] = _decibels(power @ weights).swapaxes(0, 1)
+    for rows in chunks(len(starts), _CHUNK_SAMPLES // (length * len(signal.data))):
+        levels[rows] = _decibels(_power(signal.data, starts[rows], taper) @ weights).swapaxes(0, 1)
     return (starts + length / 2) / signal.sfreq, levels
 
 

@@ -1,4 +1,4 @@
-"""InterpretableCNN, of Cui et al. 2022."""
+"""InterpretableCNN, of Cui et al. 2022, as Cui et al. 2023 use it."""
 
 from __future__ import annotations
 

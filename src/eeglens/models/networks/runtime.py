@@ -11,8 +11,6 @@ from contextlib import contextmanager, suppress
 from eeglens.core.errors import UserError
 from eeglens.core.threads import thread_count
 
-__all__ = ["keras", "tf"]
-
 
 @contextmanager
 def _native_messages_held() -> Iterator[None]:

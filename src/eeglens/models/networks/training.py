@@ -88,7 +88,7 @@ def train_network(
         raise ImpossibleError(f"model={network.name} has no window to train on.")
     shape = Shape.of(train)
     weights = class_weights(recipe, train)
-    stream = TrainingStream(train, recipe.batch_size, recipe.noise, np.random.default_rng(seed))
+    stream = TrainingStream(train, recipe, np.random.default_rng(seed))
     monitor = Monitor(recipe)
     history: dict[str, list[float]] = defaultdict(list)
     notes = [*network.adaptations(shape), *_statistics_notes(network, train)]

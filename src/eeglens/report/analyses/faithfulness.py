@@ -20,6 +20,8 @@ def draw(finding: Finding) -> dict[str, Figure]:
     tables, figures = finding.tables, {}
     if "by_person" in tables and (tables["by_person"]["test"] == "sensitivity").any():
         figures["sensitivity"] = _sensitivity(tables["by_person"])
+    if "ranking" in tables:
+        figures["patch_sizes"] = _patch_sizes(tables["curves"])
     if "curves" in tables:
         figures["deletion"] = _deletion(tables["curves"])
     if "weight_randomisation" in tables:
@@ -55,6 +57,18 @@ def _sensitivity(people: pd.DataFrame) -> Figure:
     panels[0, 0].set_yticks(range(len(colours)), list(colours))
     panels[0, 0].set_ylim(len(colours) - 0.5, -0.5)
     figure.suptitle("Sensitivity: does relevance predict the effect of removal? A dot is a person.")
+    return figure
+
+
+def _patch_sizes(curves: pd.DataFrame) -> Figure:
+    curves = curves[(curves["test"] == "sensitivity") & (curves["level"] == "samples")]
+    figure, axes = new_figure(6, 3)
+    for method, ink in _colours(curves).items():
+        own = curves[curves["method"] == method]
+        axes.plot(100 * own["share"], own["value"], "o-", ms=3, c=ink, label=method)
+    axes.set(xlabel="Patch length (% of the window)", ylabel="Correlation r, mean over people")
+    axes.set(title="Sensitivity by patch size", xticks=100 * own["share"])
+    figure.legend(loc="outside right center")
     return figure
 
 

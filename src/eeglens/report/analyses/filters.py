@@ -8,11 +8,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from eeglens.analysis.base import Finding
+from eeglens.analysis.scope import ALL
 from eeglens.report.analyses.panels import bars_with_intervals, panels, spread, tested_map, title
-from eeglens.report.canvas import DIVERGING, colour, new_figure
+from eeglens.report.canvas import DIVERGING, colour, heat_map, new_figure
 
 _MOST_FOLDS = 6
 _CHANGE = "Change in true class's probability, points"
+_F1 = "Change in F1, %"
 
 
 def draw(finding: Finding) -> dict[str, Figure]:
@@ -21,8 +23,10 @@ def draw(finding: Finding) -> dict[str, Figure]:
     figures = {"spectra": _spectra(filters), "importance": _importance(tables)}
     if "band_ablation" in tables:
         figures["bands"] = _bands(tables["band_ablation"])
+    figures["f1"] = _f1(tables)
     figures["waveforms"] = _waveforms(filters)
-    figures["taps"] = _taps(filters, finding.arrays["taps"])
+    figures["taps"] = _taps(filters, finding.arrays["taps"], "change", _CHANGE)
+    figures["taps_f1"] = _taps(filters, finding.arrays["taps"], "f1_change", _F1)
     return figures
 
 
@@ -92,9 +96,25 @@ def _bands(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _taps(filters: xr.Dataset, taps: xr.Dataset) -> Figure:
+def _f1(tables: Mapping[str, pd.DataFrame]) -> Figure:
+    """Draw the measure of Ellis 2022, which has no test, for whole clusters and their bands."""
+    table = pd.concat([tables["ablation"].assign(band=ALL), tables.get("band_ablation")])
+    groups, bands = table.groupby("label", sort=False), table["band"].unique().tolist()
+    limits = spread(table["f1_change"])
+    figure, axes = panels(len(groups), 4.2, 1.4 + 0.24 * table["cluster"].nunique())
+    for panel, (label, own) in zip(axes, groups, strict=True):
+        wide = own.pivot(index="cluster", columns="band", values="f1_change")[bands]
+        cells = wide.to_numpy(float), wide.index.astype(str), bands
+        heat_map(panel, *cells, label=_F1, signed=True, limits=limits, numbers=".0f")
+        panel.set(title=title(str(label)), ylabel="Cluster")
+    figure.suptitle("Zeroing a cluster, or one of its bands: each class's F1, and the weighted one")
+    return figure
+
+
+def _taps(filters: xr.Dataset, taps: xr.Dataset, value: str, label: str) -> Figure:
     """Draw the first fold's filters over the effect of zeroing the taps around each point."""
-    change = taps["change"].isel(fold=0).dropna("label", how="all")
+    first = taps.isel(fold=0).dropna("label", how="all", subset=["change"])
+    change = first[value]
     order = np.argsort(filters["cluster"].values[0], kind="stable")
     waves = np.arange(len(order))[:, None] - 0.45 * _main_rows(filters)[0, order]
     time, centres = filters["time"].values, taps["time"].values
@@ -110,6 +130,6 @@ def _taps(filters: xr.Dataset, taps: xr.Dataset) -> Figure:
         panel.set_yticks(range(len(order)), order, size=7)
         panel.set(title=title(own["label"].item()), xlabel="Seconds", ylim=(rows[-1], rows[0]))
     axes[0].set_ylabel("Filter")
-    figure.colorbar(image, ax=axes, label=_CHANGE, aspect=40)
+    figure.colorbar(image, ax=axes, label=label, aspect=40)
     figure.suptitle(f"Zeroing {taps.attrs['width']} taps at a time, fold {change['fold'].item()}")
     return figure

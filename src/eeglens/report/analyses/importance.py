@@ -11,6 +11,8 @@ from eeglens.report.analyses.panels import panels, spread, tested_map, title
 from eeglens.report.canvas import dots_over_boxes, new_figure
 from eeglens.report.scalp import scalp_map
 
+_MOST_CLASSES = 6
+
 
 def draw(finding: Finding) -> dict[str, Figure]:
     """Return the figures by name."""
@@ -23,6 +25,8 @@ def draw(finding: Finding) -> dict[str, Figure]:
         else:
             figures[f"{name}_by_class"] = _by_person(by_class, people, kind)
         figures[f"{name}_against_even"] = _against_even(table, kind, people.attrs["unit"])
+        if "share_by_decision" in people and people.sizes["predicted"] <= _MOST_CLASSES:
+            figures[f"{name}_by_decision"] = _by_decision(table, people["share_by_decision"])
     return figures
 
 
@@ -50,6 +54,24 @@ def _by_person(table: pd.DataFrame, people: xr.Dataset, kind: str) -> Figure:
         own.sharey(axes[0])
     axes[0].autoscale(axis="y")
     figure.suptitle(f"Each {kind}: a dot is a person, and the dotted line the even share")
+    return figure
+
+
+def _by_decision(table: pd.DataFrame, shares: xr.DataArray) -> Figure:
+    """Draw a confusion matrix whose cells hold the bands' shares, as Ellis 2021 does."""
+    shares, bands = shares.drop_sel(label=ALL), shares["band"].values.tolist()
+    counts = table.groupby(["label", "predicted"])["windows"].first()
+    down, across = shares.sizes["label"], shares.sizes["predicted"]
+    size = max(6, 0.6 + 2.1 * across), 1.2 + 1.6 * down
+    figure, grid = new_figure(*size, down, across, sharey=True, squeeze=False)
+    for (row, column), axes in np.ndenumerate(grid):
+        cell = shares.isel(label=row, predicted=column)
+        dots_over_boxes(axes, [own[np.isfinite(own)] for own in cell.values.T], bands)
+        pair = cell["label"].item(), cell["predicted"].item()
+        axes.set_title(f"{' → '.join(pair)} ({counts.get(pair, 0)} windows)", size=9)
+        axes.tick_params(axis="x", rotation=90, labelbottom=row == down - 1)
+    figure.supylabel("% of relevance", size=9)
+    figure.suptitle("Each band by true → predicted class; a dot is a fold")
     return figure
 
 

@@ -31,8 +31,14 @@ def draw(finding: Finding) -> dict[str, Figure]:
         figures["links"] = _links(tables["channel_pairs"], channels)
     if bands := tables["bands_in_channels"]["band"].unique().tolist():
         figures["bands"] = _maps(tables["bands_in_channels"], "band", bands, channels)
-        figures["band_pairs"] = _band_pairs(tables["band_pairs"], bands, channels)
+        for name, value in (("band_pairs", "beyond"), ("band_pairs_change", "change")):
+            figures[name] = _band_pairs(tables["band_pairs"], value, bands, channels)
     return figures
+
+
+def _scale(table: pd.DataFrame, value: str) -> dict[str, Any]:
+    significant, label = _VALUES[value]
+    return {"label": label, "limits": spread(table[value]), "significant": significant}
 
 
 def _maps(table: pd.DataFrame, down: str, rows: list[str], channels: list[str]) -> Figure:
@@ -41,14 +47,9 @@ def _maps(table: pd.DataFrame, down: str, rows: list[str], channels: list[str]) 
     figure, axes = panels(2 * len(groups), *size, across=2)
     places = iter(axes)
     for label, own in groups:
-        for value, (significant, name) in _VALUES.items():
-            panel = next(places)
-            options: dict[str, Any] = {
-                "label": name,
-                "significant": significant,
-                "order": (rows, channels),
-            }
-            tested_map(panel, own, down, "channel", value, limits=spread(table[value]), **options)
+        for value in _VALUES:
+            panel, scale = next(places), _scale(table, value)
+            tested_map(panel, own, down, "channel", value, order=(rows, channels), **scale)
             panel.set(title=title(str(label)), ylabel="Zeroed")
     whose = "each other channel's" if down == "zeroed" else "its own channel's"
     what = "a channel" if down == "zeroed" else "a band"
@@ -87,19 +88,14 @@ def _links(table: pd.DataFrame, channels: list[str]) -> Figure:
     return figure
 
 
-def _band_pairs(table: pd.DataFrame, bands: list[str], channels: list[str]) -> Figure:
+def _band_pairs(table: pd.DataFrame, value: str, bands: list[str], channels: list[str]) -> Figure:
     groups, count = table.groupby("label", sort=False), len(channels)
     size = max(7, 1.8 + 0.11 * count * len(bands)), (1.2 + 0.12 * count) * len(groups)
     figure, axes = new_figure(min(size[0], 30), min(size[1], 40), len(groups), squeeze=False)
     order = channels, [f"{band} {channel}" for band in bands for channel in channels]
-    options: dict[str, Any] = {
-        "label": _VALUES["beyond"][1],
-        "limits": spread(table["beyond"]),
-        "order": order,
-    }
     for panel, (label, own) in zip(axes.flat, groups, strict=True):
         cells = own.assign(part=own["band"] + " " + own["zeroed"])
-        tested_map(panel, cells, "channel", "part", "beyond", **options)
+        tested_map(panel, cells, "channel", "part", value, order=order, **_scale(table, value))
         panel.set_xticks(range(len(order[1])), channels * len(bands), rotation=90)
         panel.tick_params(labelsize=6.5)
         panel.set_ylabel(title(str(label)))

@@ -17,20 +17,21 @@ _MARKERS = "o^sDvP<X>p"
 
 def draw(finding: Finding) -> dict[str, Figure]:
     """Return the figures by name."""
+    prototypes = finding.arrays["prototypes"]
     return {
-        "clusters": _clusters(finding.tables["windows"]),
-        "traces": _traces(finding.arrays["prototypes"]),
+        "clusters": _clusters(finding.tables["windows"], prototypes.attrs["classes"]),
+        "traces": _traces(prototypes),
     }
 
 
-def _clusters(windows: pd.DataFrame) -> Figure:
-    folds, labels = list(windows.groupby("fold")), sorted(set(windows["label"]))
+def _clusters(windows: pd.DataFrame, classes: list[str]) -> Figure:
+    folds = list(windows.groupby("fold"))
     second = "component_2" if "component_2" in windows else "distance"
     figure, axes = panels(min(len(folds), _MOST_FOLDS), 3.5, 3.0)
     handles: dict[str, Artist] = {}
     for panel, (fold, own) in zip(axes, folds, strict=False):
         for (label, number), part in own.groupby(["label", "cluster"]):
-            look = {"color": colour(labels.index(label)), "marker": _MARKERS[(number - 1) % 10]}
+            look = {"color": colour(classes.index(label)), "marker": _MARKERS[(number - 1) % 10]}
             dots = panel.scatter(part["component_1"], part[second], 12, alpha=0.5, lw=0, **look)
             handles.setdefault(label, dots)
             heart = part.loc[part["distance"].idxmin()]

@@ -1,6 +1,6 @@
 """From command-line overrides and YAML files to a validated study."""
 
-from eeglens.study.config.files import choices
-from eeglens.study.config.load import Config, load_choice, load_config
-
-__all__ = ["Config", "choices", "load_choice", "load_config"]
+from eeglens.study.config.files import choices as choices
+from eeglens.study.config.load import Config as Config
+from eeglens.study.config.load import load_choice as load_choice
+from eeglens.study.config.load import load_config as load_config

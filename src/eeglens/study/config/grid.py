@@ -2,15 +2,16 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from hydra.core.override_parser.types import Override, Transformer
 
 from eeglens.core.errors import ImpossibleError, UserError
 from eeglens.core.terminal import warn
+from eeglens.study.config import files
 from eeglens.study.config.load import Config, load_config
-from eeglens.study.config.overrides import parse, split_override
+from eeglens.study.config.overrides import parse, split_override, unquoted
 
 _FUNCTION = re.compile(r"\s*(choice|range|interval|tag|int|float|sort|shuffle|glob)\(")
 
@@ -56,14 +57,53 @@ def load_grid(
         raise UserError("The search keys have no effect on a run. Use `eeglens sweep`.")
     if not multirun:
         return {"": _load_run(overrides, config_dirs)}
-    axes = {k: values_of(k, found) for k, text in words.items() if (found := as_sweep(k, text))}
-    grid = {}
-    for values in itertools.product(*axes.values()):
-        point = [f"{key}={value}" for key, value in zip(axes, values, strict=True)]
+    grid: dict[str, Config] = {}
+    for point in _points(words, config_dirs):
         try:
-            grid[" ".join(point)] = _load_run([*overrides, *point], config_dirs).named(point)
+            config = _load_run([*overrides, *point], config_dirs)
         except ImpossibleError as error:
             warn(f"Skipping {' '.join(point)}: {error}")
+            continue
+        if not any(_same_study(config, earlier) for earlier in grid.values()):
+            grid[" ".join(point)] = config.named(point) if point else config
     if not grid:
         raise UserError("No combination of the grid is possible, for the reasons above.")
     return grid
+
+
+def _same_study(one: Config, other: Config) -> bool:
+    return one.tree | {"run": None} == other.tree | {"run": None}
+
+
+def _points(words: Mapping[str, str], config_dirs: Sequence[Path]) -> Iterator[list[str]]:
+    """Yield the overrides of each run. The command line fixes or widens the experiment's tables."""
+    swept = {k: values_of(k, found) for k, text in words.items() if (found := as_sweep(k, text))}
+    several = swept.pop("experiment", [])
+    experiments: list[str | None] = [*several] or [words.get("experiment")]
+    for experiment in experiments:
+        for table in _tables(experiment, config_dirs):
+            axes = {"experiment": [str(experiment)]} if several else {}
+            axes |= {
+                key: values_of(key, found) if (found := as_sweep(key, text)) else [text]
+                for key, text in table.items()
+                if key not in words
+            } | swept
+            for values in itertools.product(*axes.values()):
+                yield [f"{key}={value}" for key, value in zip(axes, values, strict=True)]
+
+
+def _tables(experiment: str | None, config_dirs: Sequence[Path]) -> list[dict[str, str]]:
+    """Return the tables under an experiment's ``grid``, or else one that varies nothing."""
+    if experiment is None:
+        return [{}]
+    path = files.find_experiment(unquoted(experiment), config_dirs)
+    tables = files.read_yaml(path).get("grid") or [{}]
+    if not isinstance(tables, list) or not all(
+        isinstance(table, dict) and not any(isinstance(v, list | dict) for v in table.values())
+        for table in tables
+    ):
+        raise UserError(
+            f'"grid" in "{path}" must be a list of tables, each with keys and their values as on'
+            ' the command line, such as "- window.seconds: 2,4,10".'
+        )
+    return [{str(k): "null" if v is None else str(v) for k, v in t.items()} for t in tables]

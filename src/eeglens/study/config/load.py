@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,17 @@ from omegaconf.errors import OmegaConfBaseException
 from eeglens.analysis.base import Analysis
 from eeglens.attribution.base import Explainer
 from eeglens.core.errors import ImpossibleError, UserError, check_choice
+from eeglens.core.terminal import warn
 from eeglens.models.base import Model
-from eeglens.study.config import files, typed
+from eeglens.study.config import files, members, typed
 from eeglens.study.config.files import Tree
 from eeglens.study.config.overrides import parse_value, set_key, split_override, unquoted
 from eeglens.study.config.sections import GROUPS, SECTIONS
 from eeglens.study.config.stored import restore, storable
 from eeglens.study.settings import Study
+
+# A grid or a sweep loads its config once for each point.
+_warn_once = cache(warn)
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,7 @@ def load_config(
     experiment: Tree = {}
     if "experiment" in words:
         experiment = files.read_yaml(files.find_experiment(unquoted(words.pop("experiment")), dirs))
+        experiment.pop("grid", None)  # only `run -m` reads it
         if "format_version" in experiment:
             stored = experiment
     if stored is None:
@@ -80,8 +86,15 @@ def load_config(
         tree["channels"]["names"] = chosen.get("names")
     # Which keys the explainer and the analyses have is known only once they are chosen.
     late = {k: words.pop(k) for k in list(words) if k.startswith(("explainer.", "analysis."))}
+    for key in groups.keys() - {"explainer"}:
+        _drop_keys_of_the_replaced(tree, experiment, key)
+    if members.has_members(tree["model"]):
+        own = {key: words.pop(key) for key in list(words) if key.startswith(members.PREFIX)}
+        members.choose_members(tree["model"], own, dirs)
     _override(tree, words)
     _choose_explainer(tree, dirs)
+    if "explainer" in groups:
+        _drop_keys_of_the_replaced(tree, experiment, "explainer")
     _choose_analyses(tree, dirs)
     _override(tree, late)
     study = _build(_interpolated(tree), dirs)
@@ -135,6 +148,18 @@ def _with_defaults(composed: Tree) -> Tree:
             )
         tree[key] = node
     return copy.deepcopy(tree)
+
+
+def _drop_keys_of_the_replaced(tree: Tree, experiment: Tree, key: str) -> None:
+    """Leave out the experiment's keys that the choice on the command line does not have."""
+    if "format_version" in experiment or not isinstance(own := experiment.get(key), dict):
+        return
+    node = tree[key]
+    known = {typed.TARGET, *typed.field_types(typed.class_of(node, SECTIONS[key], key))}
+    if foreign := [name for name in own if name not in known]:
+        tree[key] = {name: value for name, value in node.items() if name not in foreign}
+        keys = ", ".join(f"{key}.{name}" for name in foreign)
+        _warn_once(f"{key}={node['name']} runs without the experiment's {keys}, which it lacks.")
 
 
 def _override(tree: Tree, words: Mapping[str, str]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from eeglens.core.errors import UserError
 from eeglens.core.formats import FORMAT_VERSION, check_format
+from eeglens.models.fusion.choice import Fusion
 from eeglens.study.config import files, typed
 from eeglens.study.config.files import Tree
 from eeglens.study.config.sections import GROUPS
@@ -53,6 +54,11 @@ def storable(study: Study) -> Tree:
     del tree["search"]  # no part of a run, and its storage URL may hold a password
     chosen = [(GROUPS[key], getattr(study, key), tree[key]) for key in GROUPS if key != "search"]
     chosen += [("analysis", study.analysis[name], node) for name, node in tree["analysis"].items()]
+    if isinstance(study.model, Fusion):
+        nodes = tree["model"]["members"]
+        chosen += [
+            ("model", m.model, nodes[name]["model"]) for name, m in study.model.members.items()
+        ]
     for folder, value, node in chosen:
         target = f"{type(value).__module__}.{type(value).__qualname__}"
         shipped = value and _shipped_target(folder, value.name)

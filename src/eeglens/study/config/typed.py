@@ -95,6 +95,10 @@ def convert(value: Any, hint: Any, key: str) -> Any:
     """Return ``value`` as the type ``hint``. A path is taken from where the user stands."""
     if (cls := nested_class(hint)) and (value is not None or hint is cls):
         return build(value, cls, key)
+    if get_origin(hint) is dict and (cls := nested_class(get_args(hint)[1])):
+        if not isinstance(value, dict):
+            raise UserError(f"{key} holds names, each with its keys, and not the value {value}.")
+        return {str(name): _build_named(node, cls, f"{key}.{name}") for name, node in value.items()}
     options = alternatives(hint)
     words = [word for h in options if get_origin(h) is Literal for word in get_args(h)]
     if words and isinstance(value, str) and not {str, int, float} & set(options):
@@ -109,6 +113,16 @@ def convert(value: Any, hint: Any, key: str) -> Any:
         shown = "null" if value is None else value
         raise UserError(f"{key}={shown} is not valid: {reason}.") from error
     return converted.expanduser().absolute() if isinstance(converted, Path) else converted
+
+
+def _build_named(node: Any, cls: type, key: str) -> Any:
+    """A class that checks its own keys does not know under which name it stands."""
+    try:
+        return build(node, cls, key)
+    except UserError as error:
+        if key in str(error):
+            raise
+        raise type(error)(f"In {key}: {error}") from error
 
 
 def build(node: Any, base: type, key: str) -> Any:

@@ -36,6 +36,12 @@ def grid_points(plan: Plan) -> list[dict[str, object]]:
     return [dict(zip(keys, values, strict=True)) for values in itertools.product(*axes)]
 
 
+def trials_wanted(plan: Plan) -> int:
+    """Return ``search.trials``, or the size of a grid that has fewer points."""
+    search = plan.search
+    return min(search.trials, len(grid_points(plan))) if search.sampler == "grid" else search.trials
+
+
 @dataclass
 class Driver:
     """Brings one study to ``search.trials`` finished trials."""
@@ -54,10 +60,7 @@ class Driver:
 
     def run(self) -> None:
         """Run the trials that are missing, first those that an earlier sweep left unfinished."""
-        search = self.plan.search
-        wanted = search.trials
-        if search.sampler == "grid":
-            wanted = min(wanted, len(grid_points(self.plan)))
+        search, wanted = self.plan.search, trials_wanted(self.plan)
         trials, shown = self._trials(wanted), 0
         try:
             with progress("Trials", wanted) as advance:

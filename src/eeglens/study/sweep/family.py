@@ -17,7 +17,7 @@ class Family:
     """Opens the runs that a study already has, and starts those that it lacks."""
 
     def __init__(self, plan: Plan, base: Config, prepared: Prepared, studies: Studies) -> None:
-        self._store, self._base, self._prepared = Store(), base, prepared
+        self._store, self._base, self.prepared = Store(), base, prepared
         self._tags = {_STUDY: studies.id, "eeglens.study": studies.name}
         self._known = {run.tags[_MEMBER]: run for run in self._store.runs({_STUDY: studies.id})}
         #: Whether an earlier command brought the sweep to its end.
@@ -45,7 +45,7 @@ class Family:
         tags: Mapping[str, str],
         leaks: bool,
     ) -> Run:
-        study, prepared = self._base.study, self._prepared
+        study, prepared = self._base.study, self.prepared
         if known := self._known.get(member):
             run = self._store.open(known.id)
         else:

@@ -63,9 +63,8 @@ def _start_worker() -> None:
     threading.Thread(target=end_with_the_driver, daemon=True).start()
 
 
-def _warm_up() -> int:
+def _warm_up() -> None:
     importlib.import_module("eeglens.study.folds")
-    return os.getpid()
 
 
 class LocalLauncher(Launcher):

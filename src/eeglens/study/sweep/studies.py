@@ -1,5 +1,6 @@
 """The stored Optuna studies of a sweep: one, or one for each outer fold."""
 
+import shlex
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +18,8 @@ from eeglens.core.formats import FORMAT_VERSION, check_format
 from eeglens.data.prepare import Prepared
 from eeglens.evaluation.splits import deal, draw, people_of
 from eeglens.study.config import Config
+from eeglens.study.config.defaults import changed
+from eeglens.study.config.load import flatten
 from eeglens.study.search_settings import Search
 from eeglens.study.sweep.plan import Plan
 from eeglens.study.workspace import own_code_key
@@ -82,6 +85,14 @@ def _open_storage(url: str) -> optuna.storages.RDBStorage:
             f"search.storage needs a database driver ({error.__cause__}). For PostgreSQL, in the"
             ' eeglens checkout: pip install ".[postgres]"'
         ) from error
+    except RuntimeError as error:
+        if "table schema" not in str(error):  # Optuna gives it no class of its own
+            raise
+        raise UserError(
+            "The study's database was made by another version of Optuna. If that was newer, upgrade"
+            " Optuna. If older, back the database up and run: optuna storage upgrade --storage"
+            f" {shlex.quote(without_password(url))}"
+        ) from error
 
 
 def _sampler(search: Search, seed: int) -> optuna.samplers.BaseSampler:
@@ -104,9 +115,21 @@ def _open_study(storage: Any, name: str, search: Search, seed: int) -> optuna.St
     return study
 
 
-def _check_same(name: str, stored: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+def _chosen(settings: Mapping[str, Any], base: Config) -> dict[str, Any]:
+    """Leave out the keys at their default, such as those that a later release adds."""
+    flat, moved = base.flat(), flatten(changed(base.study))
+    return {
+        key: value
+        for key, value in settings.items()
+        if key.endswith(".name") or key in moved or key not in flat or value != flat[key]
+    }
+
+
+def _check_same(
+    name: str, stored: Mapping[str, Any], settings: Mapping[str, Any], base: Config
+) -> None:
     check_format(stored.get("format_version"), f'The study "{name}"')
-    for key in stored["settings"] | settings:
+    for key in stored["settings"] | _chosen(settings, base):
         if settings.get(key) != (value := stored["settings"].get(key)):
             raise UserError(
                 f'The study "{name}" was started with {key}={value}, not {settings.get(key)}.'
@@ -123,7 +146,7 @@ def open_studies(plan: Plan, base: Config, prepared: Prepared) -> Iterator[Studi
         for key, value in settings_of(plan, base).items()
         if key != "dataset.path" and not key.startswith("run.")
     } | {"data fingerprint": prepared.fingerprint, "model code": own_code_key(base)}
-    name = search.name or f"{study.dataset.name}-{digest(settings)[:8]}"
+    name = search.name or f"{study.dataset.name}-{digest(_chosen(settings, base))[:8]}"
     url = search.storage or sqlite_uri(Location.current().folder / "optuna.db")
     people = choose_test_people(prepared, search, study.seed)
     if not search.storage:
@@ -139,7 +162,7 @@ def open_studies(plan: Plan, base: Config, prepared: Prepared) -> Iterator[Studi
                 started = {"id": uuid.uuid4().hex, "settings": settings, "test_people": people}
                 first.set_user_attr(_ATTRIBUTE, {"format_version": FORMAT_VERSION, **started})
             stored = first.user_attrs[_ATTRIBUTE]
-            _check_same(name, stored, settings)
+            _check_same(name, stored, settings, base)
             groups = [tuple(group) for group in stored["test_people"]]
             others = [
                 _open_study(storage, f"{name}/outer-{fold}", search, study.seed + 1000 * fold)

@@ -9,15 +9,17 @@ from eeglens.data.prepare import Prepared, prepare
 from eeglens.report.page import Page
 from eeglens.study.audit import check_audit
 from eeglens.study.config import Config
-from eeglens.study.publish import Outcome
+from eeglens.study.publish import Outcome, describe, publish
 from eeglens.study.run import announce
-from eeglens.study.sweep.driver import Driver, grid_points
+from eeglens.study.sweep.account import TESTS, protocol, store_search, with_search
+from eeglens.study.sweep.driver import Driver, grid_points, trials_wanted
 from eeglens.study.sweep.family import Family
 from eeglens.study.sweep.launchers import start_launcher
+from eeglens.study.sweep.nested import publish_nested
 from eeglens.study.sweep.plan import Plan, Point
 from eeglens.study.sweep.studies import Studies, open_studies
 from eeglens.study.sweep.trials import label
-from eeglens.study.sweep.winner import TESTS, test_winners
+from eeglens.study.sweep.winner import refitted, winner_of
 from eeglens.study.transfer.outside import prepare_outside
 from eeglens.tracking.location import Location
 from eeglens.tracking.store import Run
@@ -50,7 +52,26 @@ def sweep(plan: Plan) -> Outcome:
                 people, channels = studies.test_people[fold], prepared.windows.channels
                 Driver(plan, study, people, channels, launcher, child).run()
             launcher.close()  # its memory and cores go to the winner
-            return test_winners(plan, studies, family)
+            return _test_winners(plan, studies, family)
+
+
+def _test_winners(plan: Plan, studies: Studies, family: Family) -> Outcome:
+    """Test the winner of each study, and complete the parent run."""
+    winners, root = [winner_of(plan, study) for study in studies.studies], studies.studies[0]
+    count = len(root.get_trials(deepcopy=False))
+    account = protocol(plan, count, winners)
+    if plan.search.outer_folds:
+        outcome = publish_nested(plan, studies, family, winners, account)
+    else:
+        winner, parent = winners[0], family.parent
+        with refitted(winner, studies.test_people[0], parent) as (result, folder):
+            store_search(studies, winner, parent, folder)
+            page = describe(winner.config.study, result, account)
+            page = with_search(page, plan, studies, family, winners, result.test)
+            outcome = publish(parent, winner.config, result, page, folder)
+    told = {"trials": count, "finding": outcome.page.finding, "warnings": outcome.page.warnings}
+    root.set_user_attr(TESTS, [*root.user_attrs.get(TESTS, []), told])
+    return outcome
 
 
 def _base(plan: Plan) -> tuple[Config, Prepared]:
@@ -79,10 +100,7 @@ def _child(family: Family, outer: str, number: int, point: Point, config: Config
 def _finished_before(plan: Plan, studies: Studies, family: Family) -> Outcome | None:
     """Return the stored outcome if there is nothing left to do, so that no one is tested twice."""
     tests = studies.studies[0].user_attrs.get(TESTS)
-    wanted = plan.search.trials
-    if plan.search.sampler == "grid":
-        wanted = min(wanted, len(grid_points(plan)))
-    if not (family.was_finished and tests and tests[-1]["trials"] >= wanted):
+    if not (family.was_finished and tests and tests[-1]["trials"] >= trials_wanted(plan)):
         return None
     say(f'The study "{studies.name}" is finished. Raise search.trials to go on with it.')
     return Outcome(family.parent.id, Page("", tests[-1]["finding"], tests[-1]["warnings"], []))

@@ -8,11 +8,12 @@ import xarray as xr
 from scipy.stats import spearmanr
 
 from eeglens.analysis.base import Finding
-from eeglens.attribution.importance import Importance, importance, join
+from eeglens.attribution.importance import Importance
 from eeglens.data.windows import Windows
 from eeglens.evaluation import shift
 from eeglens.models.base import Fitted
 from eeglens.report.wording import listing
+from eeglens.study.importance import importance_for_all
 from eeglens.study.settings import Study
 
 _EXPLAINED_EACH = 4
@@ -70,9 +71,7 @@ def with_agreement(
             " explainer=ablation compares them."
         )
         return replace(finding, sentences=[*finding.sentences, sentence])
-    sample = target.subset(shift.spread_sample(target, _EXPLAINED_EACH))
-    parts = [explainer.explain(model, sample, seed=study.seed) for model in models]
-    away = importance(join(parts, [len(sample)] * len(parts)), np.tile(sample.subject, len(parts)))
+    away = importance_for_all(explainer, models, target, each=_EXPLAINED_EACH, seed=study.seed)
     assert away is not None
     means = [side.channels.mean("subject") for side in (at_home, away)]
     cells = np.stack([side.cells.mean("subject").values.ravel() for side in (at_home, away)])

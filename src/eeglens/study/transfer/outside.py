@@ -11,7 +11,7 @@ from eeglens.core.errors import ImpossibleError
 from eeglens.core.terminal import say, warn
 from eeglens.data.prepare import Prepared
 from eeglens.data.windows import Windows
-from eeglens.evaluation.metrics import class_table, score, subject_table
+from eeglens.evaluation.metrics import Scores, class_table, score, subject_table
 from eeglens.evaluation.predictions import prediction_table
 from eeglens.models.averaging import predict_with_all
 from eeglens.models.base import Fitted
@@ -102,7 +102,7 @@ def transfer_finding(
             " ".join([*target.notes, *[reference] * (study.preprocess.reference is None)]),
         ],
         headline=[
-            _headline(name, predictions, people),
+            _headline(name, scores, predictions, people),
             *wording.no_mistake_sentences(scores, len(people)),
         ],
         warnings=[
@@ -127,8 +127,7 @@ def transfer_finding(
     return finding
 
 
-def _headline(name: str, predictions: pd.DataFrame, people: pd.DataFrame) -> str:
-    scores = score(predictions)
+def _headline(name: str, scores: Scores, predictions: pd.DataFrame, people: pd.DataFrame) -> str:
     reached = f"its {wording.METRICS[scores.headline]} was {scores.text(scores.headline)}"
     if predictions["label"].nunique() > 1:
         return f"On the {len(people)} people of {name}, {reached}."

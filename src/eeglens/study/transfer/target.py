@@ -1,12 +1,9 @@
 """Cleans and cuts other recordings as a model's training data were."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from eeglens.core.errors import ImpossibleError, UserError, check_choice
-from eeglens.data.channel_sets import ChannelSet
+from eeglens.data.channel_sets import ChannelSet, MissingChannelError
 from eeglens.data.channels import on_scalp, standard_name
 from eeglens.data.datasets.base import Dataset
 from eeglens.data.matching import FARTHEST_METRES, Matched
@@ -14,13 +11,7 @@ from eeglens.data.prepare import Prepared, prepare
 from eeglens.data.signals import listed
 from eeglens.data.windows import Windows
 from eeglens.study.settings import Study
-
-_SYNONYMS = (
-    {"healthy", "control", "controls", "hc", "h", "ctl"},
-    {"depressed", "depression", "mdd"},
-    {"w", "wake"},
-    {"rem", "r"},
-)
+from eeglens.study.transfer.labels import check_labels, in_classes
 
 
 @dataclass(frozen=True)
@@ -55,13 +46,13 @@ def on_montage(study: Study, dataset: Dataset, montage: Sequence[str]) -> Matche
 
 def channels_within(study: Study, dataset: Dataset, layout: Layout) -> tuple[str, ...]:
     """Return those of the layout's channels that every recording of ``dataset`` can offer."""
-    matched = on_montage(study, dataset, _needed(study, layout))
+    matched = on_montage(study, dataset, needed_channels(study, layout))
     cleaning = replace(study.preprocess, sfreq=layout.sfreq)
     offered = prepare(matched, cleaning, ChannelSet(), study.window).windows.channels
     return tuple(name for name in layout.channels if name in offered)
 
 
-def _needed(study: Study, layout: Layout) -> list[str]:
+def needed_channels(study: Study, layout: Layout) -> list[str]:
     """Return the channels that have a say in the model's, once cleaned."""
     cleaning = study.preprocess
     if cleaning.mixes_channels or cleaning.bad_channels == "interpolate":
@@ -70,25 +61,23 @@ def _needed(study: Study, layout: Layout) -> list[str]:
     return [name for name in layout.montage if name in wanted]
 
 
-def prepare_like(study: Study, dataset: Dataset, layout: Layout, match_key: str) -> Prepared:
-    """Return windows of ``dataset`` in ``layout``, still under their own labels.
+def match_advice(method: str, key: str) -> str:
+    """Say what could stand in for a lacking channel; ``key`` is how the user sets the method."""
+    if method == "name":
+        return f"An electrode nearby can stand in, with {key}nearest or {key}interpolate."
+    return f"It has too few electrodes within {100 * FARTHEST_METRES:g} cm to stand in."
 
-    ``match_key`` is how the user sets ``transfer.match`` here.
-    """
-    matched = on_montage(study, dataset, _needed(study, layout))
+
+def prepare_like(study: Study, dataset: Dataset, layout: Layout) -> Prepared:
+    """Return windows of ``dataset`` in ``layout``, still under their own labels."""
+    matched = on_montage(study, dataset, needed_channels(study, layout))
     cleaning = replace(study.preprocess, sfreq=layout.sfreq)
     try:
         channels = ChannelSet(name="custom", names=layout.channels)
         prepared = prepare(matched, cleaning, channels, study.window)
-    except ImpossibleError as error:
-        if "lacks" not in str(error):
-            raise
-        advice = (
-            f"Or take the nearest electrode with {match_key}nearest, or {match_key}interpolate."
-            if study.transfer.match == "name"
-            else f"It has too few electrodes within {100 * FARTHEST_METRES:g} cm to stand in."
-        )
-        raise ImpossibleError(f"{error} {advice}") from error
+    except MissingChannelError as error:
+        advice = match_advice(study.transfer.match, "transfer.match=")
+        raise MissingChannelError(f"{error} {advice}") from error
     warnings = list(prepared.warnings)
     has = Layout.of(prepared.windows).montage
     if cleaning.mixes_channels and (lacks := [n for n in on_scalp(layout.montage) if n not in has]):
@@ -99,50 +88,6 @@ def prepare_like(study: Study, dataset: Dataset, layout: Layout, match_key: str)
     rates = {facts.sfreq for facts in prepared.recordings} - {layout.sfreq}
     notes = [f"Resampled from {rate:g} to {layout.sfreq:g} Hz." for rate in sorted(rates)]
     return replace(prepared, warnings=tuple(warnings), notes=(*notes, *prepared.notes))
-
-
-def same_label(label: str, classes: Sequence[str]) -> str | None:
-    """Return the one class that ``label`` is another spelling of, if there is just one."""
-    if label in classes:
-        return label
-    folded = label.strip().casefold()
-    alike = next((group for group in _SYNONYMS if folded in group), {folded})
-    found = [name for name in classes if name.strip().casefold() in alike]
-    return found[0] if len(found) == 1 else None
-
-
-def in_classes(
-    prepared: Prepared, classes: tuple[str, ...], asked: Mapping[str, object]
-) -> Prepared:
-    """Return ``prepared`` with its labels as positions in ``classes``, noting each renaming."""
-    windows = prepared.windows
-    meant = {label: same_label(label, classes) for label in windows.classes}
-    for label in (label for label, name in meant.items() if name is None):
-        raise UserError(
-            f'"{prepared.source}" has the label "{label}", which is none of the classes learned'
-            f" ({', '.join(classes)}). Say which it means with transfer.labels.{label}=CLASS, or"
-            f" leave it out with transfer.labels.{label}=null."
-        )
-    renamed = {**asked, **{label: name for label, name in meant.items() if label != name}}
-    notes = [
-        f'Its label "{label}" counts as "{name}".' if name else f'Its label "{label}" is left out.'
-        for label, name in renamed.items()
-    ]
-    positions = np.array([classes.index(str(name)) for name in meant.values()])
-    relabelled = replace(windows, classes=classes, label=positions[windows.label])
-    return replace(prepared, windows=relabelled, notes=(*notes, *prepared.notes))
-
-
-def check_labels(study: Study, datasets: Iterable[Dataset]) -> None:
-    """Refuse a key of ``transfer.labels`` that is no label, where the labels can be listed."""
-    known: set[str] = set()
-    for dataset in datasets if study.transfer.labels else ():
-        labels = [source.label for source in dataset.sources()]
-        if None in labels and not dataset.class_order():
-            return
-        known |= {*dataset.class_order(), *(str(label) for label in labels if label is not None)}
-    for label in study.transfer.labels:
-        check_choice("transfer.labels", label, sorted(known))
 
 
 def shared_people_warnings(source: Windows, target: Windows, name: str) -> list[str]:
@@ -159,5 +104,5 @@ def shared_people_warnings(source: Windows, target: Windows, name: str) -> list[
 def prepare_target(study: Study, dataset: Dataset, layout: Layout) -> Prepared:
     """Return labelled windows of ``dataset`` that a model of this layout can be tested on."""
     check_labels(study, [dataset])
-    prepared = prepare_like(study, dataset, layout, "transfer.match=")
+    prepared = prepare_like(study, dataset, layout)
     return in_classes(prepared, layout.classes, study.transfer.labels)

@@ -1,0 +1,47 @@
+"""Fits each member without each inner fold, and judges it on the people that it did not see."""
+
+import numpy as np
+
+from eeglens.core.errors import ImpossibleError
+from eeglens.core.terminal import track
+from eeglens.data.windows import Windows
+from eeglens.features.inner_folds import balancing_weights, inner_folds
+from eeglens.features.selector_choices import Selector
+from eeglens.models.classical.fusion import fit_reliability, fit_sharpness
+from eeglens.models.fusion.choice import Fusion
+from eeglens.models.fusion.fitted import FittedFusion, FittedMember
+from eeglens.models.recipe import Recipe
+
+
+def fit_fusion(
+    model: Fusion, train: Windows, val: Windows, recipe: Recipe, selector: Selector, seed: int
+) -> FittedFusion:
+    """Train on ``train``. As in any run, ``val`` only tells a network when to stop."""
+    folds = inner_folds(train.label, train.subject, model.inner_folds, np.random.default_rng(seed))
+    rows = np.concatenate([np.empty(0, int), *map(np.flatnonzero, folds)])
+    labels = train.label[rows]
+    if len(np.unique(labels)) < 2:
+        raise ImpossibleError(
+            f"model={model.name} judges its members on held-out training people, and a fold has"
+            " too few to hold out two classes. Use more people, or more split.folds."
+        )
+    weights, n_people = balancing_weights(labels), len(np.unique(train.subject[rows]))
+    fitted = {}
+    for name, member in track(model.members.items(), "Members"):
+        own, stopping = member.view(train), member.view(val)
+        bag = [
+            member.model.fit(
+                own.subset(~held),
+                stopping,
+                recipe=member.recipe(recipe),
+                selector=selector,
+                seed=(seed * model.inner_folds + index) % 2**31,
+            )
+            for index, held in enumerate(folds)
+        ]
+        held_out = np.concatenate(
+            [one.predict(own.subset(h)).probabilities for one, h in zip(bag, folds, strict=True)]
+        )
+        sharpness = fit_sharpness(held_out, labels, weights, n_people)
+        fitted[name] = FittedMember(member, bag, sharpness, fit_reliability(held_out, labels))
+    return FittedFusion(fitted, model.keep)
