@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST_ARGS ?= -n 2 --dist loadfile
 
-.PHONY: demo test lint docs install
+.PHONY: demo test lint docs install public-names stored-runs
 
 demo: $(VENV)/.installed
 	$(BIN)/eeglens run
@@ -16,9 +16,16 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/deptry src
 
 docs: $(VENV)/.installed
 	$(BIN)/python docs/config_reference.py
+
+public-names: $(VENV)/.installed
+	$(BIN)/python -m tests.release.record
+
+stored-runs: $(VENV)/.installed
+	$(BIN)/python -m tests.release.store_runs $(ARGS)
 
 install: $(VENV)/.installed-dev
 
