@@ -9,11 +9,12 @@ import sys
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, get_args
 
 from eeglens import __version__
 from eeglens.cli import commands, data
 from eeglens.core.errors import UserError, suggest
+from eeglens.study.transfer.settings import Match
 
 _RUN = "a run id, a unique prefix of one, or last"
 _EXAMPLES = """examples:
@@ -103,9 +104,7 @@ def build_parser() -> _Parser:
     predict.add_argument(
         "--out", type=Path, default=Path("predictions"), help="the page's folder (%(default)s)"
     )
-    predict.add_argument(
-        "--match", choices=["name", "nearest", "interpolate"], help="how to fill lacking channels"
-    )
+    predict.add_argument("--match", choices=get_args(Match), help="how to fill lacking channels")
     predict.add_argument("--unit", choices=["uV", "mV", "V", "nV"], help="if a file states none")
     predict.add_argument("--sfreq", type=float, metavar="HZ", help="the rate of text files")
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from eeglens.data import repair
-from eeglens.data.channels import locations, standard_name
+from eeglens.data.channels import locations
 from eeglens.data.datasets.base import Dataset, Event, Reader, Source
 from eeglens.data.faults import find_faults, shares
 from eeglens.data.identity import reader_key
@@ -33,11 +33,13 @@ def match_signal(
 ) -> Signal:
     """Return the channels of ``montage`` that ``signal`` has or can be given, and no others.
 
-    ``method`` is ``name``, ``nearest`` or ``interpolate``. Each stand-in adds a warning.
+    ``method`` is ``name``, ``nearest`` or ``interpolate``, and ``substitute`` is in standard
+    names. Each stand-in adds a warning.
     """
     rows = dict(zip(signal.channels, signal.data, strict=True))
-    stand_ins = {standard_name(a): standard_name(b) for a, b in substitute.items()}
-    stand_ins = {a: b for a, b in stand_ins.items() if a in montage and a not in rows and b in rows}
+    stand_ins = {
+        a: b for a, b in substitute.items() if a in montage and a not in rows and b in rows
+    }
     told = [f"{name} from {other}, as asked" for name, other in stand_ins.items()]
     missing = [name for name in montage if name not in rows and name not in stand_ins]
     missing = [missing[row] for row in repair.placed(missing)] if method != "name" else []

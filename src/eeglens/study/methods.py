@@ -185,9 +185,10 @@ def _explaining(study: Study) -> list[str]:
         sentences.append(
             f"Test windows were explained with {explainer.name}{_settings(explainer, 'frequency')}."
         )
-    if getattr(explainer, "conserves", False):
+    methods = explaining_names(study)
+    if "dft_lrp" in methods:
         sentences.append("Relevance was carried to the bands by DFT-LRP.")
-    elif getattr(explainer, "frequency", None) == "relevance_spectrum":
+    elif "relevance_spectrum" in methods:
         sentences.append(
             "Bands were read from the spectrum of the relevance, which need not show the"
             " frequencies that the model uses."

@@ -4,14 +4,14 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from eeglens.core.errors import UserError, check_choice
 from eeglens.data.channel_sets import MissingChannelError
-from eeglens.data.datasets.base import Reader, Source
+from eeglens.data.datasets.base import Source
 from eeglens.data.datasets.memory import InMemory
 from eeglens.data.identity import content_key
 from eeglens.data.matching import match_signal
@@ -24,7 +24,7 @@ from eeglens.evaluation.predictions import prediction_table, probability_columns
 from eeglens.models.averaging import predict_with_all
 from eeglens.study.model_folder import StoredModels
 from eeglens.study.settings import Study
-from eeglens.study.transfer.settings import Transfer
+from eeglens.study.transfer.settings import Match, Transfer
 from eeglens.study.transfer.target import Layout, match_advice, needed_channels, prepare_like
 
 
@@ -75,10 +75,10 @@ class Predictor:
         """Clean, cut and classify one file. ``match`` is as ``transfer.match``."""
         study, layout, path = self.stored.config.study, self.stored.layout, Path(file)
         match = match or study.transfer.match
-        check_choice("match", match, ("name", "nearest", "interpolate"))
+        check_choice("match", match, get_args(Match))
         rename = getattr(study.dataset, "rename", None)
-        reader = Reader(read_file, path, sfreq=sfreq, rename=rename)
-        source = Source(path.name, path.stem, "unknown", reader)
+        as_read = read_file(path, sfreq=sfreq, rename=rename)
+        source = Source(path.name, path.stem, "unknown", as_read)
         dataset = InMemory(name=path.name, recordings=(source,), unit=unit)
         signal = dataset.read(source)
         uncued = replace(
@@ -147,7 +147,7 @@ def _prepared(study: Study, dataset: InMemory, signal: Signal, layout: Layout) -
         return prepare_like(study, dataset, layout)
     except MissingChannelError as error:
         needed, method = needed_channels(study, layout), study.transfer.match
-        offered = match_signal(signal, needed, method, study.channels.substitute).channels
+        offered = match_signal(signal, needed, method, study.channels.stand_ins).channels
         raise UserError(
             f'"{dataset.name}" lacks {listed([n for n in needed if n not in offered], 12)}, which'
             f" the run needs. It has: {listed(signal.channels, 32)}."

@@ -17,7 +17,7 @@ from eeglens.study.artifacts import write_config
 from eeglens.study.sweep.family import Family
 from eeglens.study.sweep.plan import Plan
 from eeglens.study.sweep.studies import Studies
-from eeglens.study.sweep.trials import label, trial_table
+from eeglens.study.sweep.trials import label
 from eeglens.study.sweep.winner import Winner
 from eeglens.tracking.store import Run
 
@@ -48,16 +48,11 @@ def _trials_leak(winners: Sequence[Winner]) -> bool:
 
 def best_of(plan: Plan, winners: Sequence[Winner]) -> Winner:
     """Return the winner with the highest validation score."""
-    return max(winners, key=lambda winner: winner.validation.values[_metric(plan)])
+    return max(winners, key=lambda winner: winner.validation.values[plan.metric])
 
 
-def _metric(plan: Plan) -> str:
-    return plan.search.metric.removeprefix("val/")
-
-
-def store_search(studies: Studies, best: Winner, parent: Run, folder: Path) -> None:
+def store_search(trials: pd.DataFrame, best: Winner, parent: Run, folder: Path) -> None:
     """Write the trials and the best config into ``folder``, and log how the trials ended."""
-    trials = trial_table(studies.studies)
     write_config(best.config, folder / "best.yaml")
     write_csv(trials, folder / "trials.csv")
     outcomes = ("complete", "pruned", "skipped", "failed")
@@ -71,12 +66,13 @@ def with_search(
     page: Page,
     plan: Plan,
     studies: Studies,
+    trials: pd.DataFrame,
     family: Family,
     winners: Sequence[Winner],
     test: Scores,
 ) -> Page:
     """Return the page of the test with the search added."""
-    metric, trials = _metric(plan), trial_table(studies.studies)
+    metric = plan.metric
     validation = float(np.mean([winner.validation.values[metric] for winner in winners]))
     tested = test.text(metric) if metric in test.values else "undefined"
     who = "trials had a mean" if winners[1:] else f"trial ({label(winners[0].point)}) had a"

@@ -119,8 +119,9 @@ class Driver:
         except UserError as error:
             refusal = str(error)
         tracked = self.child(trial.number, point, config)
-        metric = self.plan.search.metric.removeprefix("val/")
-        opened = self._open[trial.number] = OpenTrial(trial, point, tracked, metric, config)
+        opened = self._open[trial.number] = OpenTrial(
+            trial, point, tracked, self.plan.metric, config
+        )
         if config is None:
             self._end(opened, "skipped", refusal)
         else:

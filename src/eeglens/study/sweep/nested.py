@@ -19,6 +19,7 @@ from eeglens.study.sweep.account import best_of, store_search, with_search
 from eeglens.study.sweep.family import Family
 from eeglens.study.sweep.plan import Plan
 from eeglens.study.sweep.studies import Studies
+from eeglens.study.sweep.trials import trial_table
 from eeglens.study.sweep.winner import Winner, refitted
 
 _GRAVITY = ("skipped", "pass", "warn", "fail")
@@ -49,14 +50,15 @@ def publish_nested(
     page = _page(best.config.study.dataset.name, predictions, scores, worst, protocol, len(copied))
     methods = nested_methods([w.config.study for w in winners], family.prepared, protocol)
     page = replace(page, warnings=[*page.warnings, *remarks], sections=[*page.sections, methods])
+    trials = trial_table(studies.studies)
     parent.clear_artifacts()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        store_search(studies, best, parent, folder)
+        store_search(trials, best, parent, folder)
         write_config(best.config, folder / "config.yaml")
         write_predictions(predictions, pd.concat(sides), folder)
         write_audit(worst, folder)
-        page = with_search(page, plan, studies, family, winners, scores)
+        page = with_search(page, plan, studies, trials, family, winners, scores)
         outcome = publish_page(parent, page, folder)
     shared = set.intersection(*(set(winner.validation.values) for winner in winners))
     means = {f"val/{n}": float(np.mean([w.validation.values[n] for w in winners])) for n in shared}

@@ -27,6 +27,11 @@ class Plan:
     search: Search
     space: tuple[Dimension, ...]
 
+    @property
+    def metric(self) -> str:
+        """The searched score, as ``Scores`` names it."""
+        return self.search.metric.removeprefix("val/")
+
     def config(self, point: Point) -> Config:
         """Return the config of one point."""
         return load_config([*self.fixed, *(f"{k}={v}" for k, v in point.items())], self.config_dirs)

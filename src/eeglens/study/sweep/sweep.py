@@ -18,7 +18,7 @@ from eeglens.study.sweep.launchers import start_launcher
 from eeglens.study.sweep.nested import publish_nested
 from eeglens.study.sweep.plan import Plan, Point
 from eeglens.study.sweep.studies import Studies, open_studies
-from eeglens.study.sweep.trials import label
+from eeglens.study.sweep.trials import label, trial_table
 from eeglens.study.sweep.winner import refitted, winner_of
 from eeglens.study.transfer.outside import prepare_outside
 from eeglens.tracking.location import Location
@@ -63,11 +63,11 @@ def _test_winners(plan: Plan, studies: Studies, family: Family) -> Outcome:
     if plan.search.outer_folds:
         outcome = publish_nested(plan, studies, family, winners, account)
     else:
-        winner, parent = winners[0], family.parent
+        winner, parent, trials = winners[0], family.parent, trial_table(studies.studies)
         with refitted(winner, studies.test_people[0], parent) as (result, folder):
-            store_search(studies, winner, parent, folder)
+            store_search(trials, winner, parent, folder)
             page = describe(winner.config.study, result, account)
-            page = with_search(page, plan, studies, family, winners, result.test)
+            page = with_search(page, plan, studies, trials, family, winners, result.test)
             outcome = publish(parent, winner.config, result, page, folder)
     told = {"trials": count, "finding": outcome.page.finding, "warnings": outcome.page.warnings}
     root.set_user_attr(TESTS, [*root.user_attrs.get(TESTS, []), told])

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+Match = Literal["name", "nearest", "interpolate"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Transfer:
@@ -10,7 +12,7 @@ class Transfer:
 
     #: What stands in for a channel that it lacks: nothing (``name``), the ``nearest`` electrode,
     #: or a spherical spline (``interpolate``).
-    match: Literal["name", "nearest", "interpolate"] = "name"
+    match: Match = "name"
     #: Its labels, each with the training class that it means, or null to leave it out.
     labels: dict[str, str | None] = field(default_factory=dict)
     #: What is fitted to its unlabelled signals; with ``none``, nothing is.

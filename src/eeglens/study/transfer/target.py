@@ -39,7 +39,7 @@ def on_montage(study: Study, dataset: Dataset, montage: Sequence[str]) -> Matche
         original=dataset,
         montage=tuple(montage),
         method=study.transfer.match,
-        substitute=study.channels.substitute,
+        substitute=study.channels.stand_ins,
         labels=study.transfer.labels,
     )
 
